@@ -9,17 +9,6 @@ from robust_bf.threads import blas
 from support import paper_problem
 
 
-def test_the_first_jobs_error_is_raised_though_a_later_one_fails_sooner():
-    def work(steps):
-        for _ in range(steps):
-            yield
-        if steps < 3:
-            raise ValueError(steps)
-
-    with pytest.raises(ValueError, match="2"):
-        run_chunk(work, [3, 2, 1, 0])
-
-
 @pytest.mark.parametrize(
     "rows",
     [

@@ -11,7 +11,7 @@ import attrs
 
 from robust_bf import defaults
 from robust_bf.errors import InputError, RobustBFError, SolverError, describe, is_interrupt
-from robust_bf.execution.chunks import Steps, run_chunk
+from robust_bf.execution.chunks import run_chunk
 from robust_bf.execution.parallel import (
     CAN_FORK,
     Pool,
@@ -27,7 +27,7 @@ from robust_bf.interfaces.status import Status
 from robust_bf.model.problem import Problem
 from robust_bf.model.solution import Solution
 from robust_bf.registry import components
-from robust_bf.solving.objectives import minimize_power, solve, solve_in_steps
+from robust_bf.solving.objectives import minimize_power, solve
 
 Item = TypeVar("Item")
 
@@ -49,23 +49,18 @@ class Method:
 
     def __call__(self, problem: Problem) -> Solution:
         """`run`, where one search's Ctrl-C is the whole batch's."""
-        return _unless_interrupted(self.run(problem))
+        solution = self.run(problem)
+        if solution.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        return solution
 
     def run(self, problem: Problem) -> Solution:
         solver = minimize_power if self.least_power else solve
-        return self.named(solver(problem, self.algorithm, backend=self.backend))
-
-    def named(self, solution: Solution) -> Solution:
-        """The instance alone does not tell which name it was asked for by, and a worker knows no script's names."""
+        solution = solver(problem, self.algorithm, backend=self.backend)
+        # The instance alone does not tell which name it was asked for by, and a worker knows no script's names.
         if solution.algorithm != self._name and solution.algorithm == components.name_of(self.algorithm):
             return attrs.evolve(solution, algorithm=self._name)
         return solution
-
-
-def _unless_interrupted(solution: Solution) -> Solution:
-    if solution.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    return solution
 
 
 @overload
@@ -112,7 +107,8 @@ def solve_many(
     queue = list(problems) if isinstance(problems, Iterable) else None
     if queue is None or not all(isinstance(problem, Problem) for problem in queue):
         raise InputError("problems must be a sequence of rb.Problem. For a single one, use rb.solve.")
-    work = functools.partial(_fields_of_solution, Method(algorithm, backend), keeps_going(errors))
+    solve_one = functools.partial(_fields_of_solution, Method(algorithm, backend))
+    work = functools.partial(numbering_errors, solve_one, keeps_going(errors))
     outcomes = map_in_order(work, queue, jobs, keeps_going(errors))
     return [
         outcome if isinstance(outcome, RobustBFError) else Solution(problem, *outcome)
@@ -123,7 +119,7 @@ def solve_many(
 def map_in_order(
     work: Callable[[tuple[int, Item]], Any], queue: list[Item], jobs: int, keep_going: bool
 ) -> Iterator[Any]:
-    """`work((index, item))` for each item of `queue`, on `jobs` cores. It may work in steps, as `run_chunk` says.
+    """`work((index, item))` for each item of `queue`, on `jobs` cores.
 
     With `keep_going`, an item that kills its worker gives an error in its place.
     """
@@ -151,13 +147,10 @@ def map_in_order(
             yield from itertools.chain.from_iterable(map_chunks(work, items(0), pool))
 
 
-def _fields_of_solution(method: Method, keep_going: bool, item: tuple[int, Problem]) -> Steps[Any]:
+def _fields_of_solution(method: Method, problem: Problem) -> tuple[Any, ...]:
     """A Solution's fields after its problem, which the caller has and which is slow to send back."""
-    try:
-        solution = yield from solve_in_steps(item[1], method.algorithm, method.backend)
-    except (Exception, SystemExit) as error:
-        return _numbered(error, item[0], keep_going)
-    return _FIELDS_AFTER_PROBLEM(method.named(_unless_interrupted(solution)))
+    fields: tuple[Any, ...] = _FIELDS_AFTER_PROBLEM(method(problem))
+    return fields
 
 
 def keeps_going(errors: str) -> bool:
@@ -172,14 +165,10 @@ def numbering_errors(work: Callable[[Item], Any], keep_going: bool, item: tuple[
     try:
         return work(item[1])
     except (Exception, SystemExit) as error:
-        return _numbered(error, item[0], keep_going)
-
-
-def _numbered(error: Exception | SystemExit, number: int, keep_going: bool) -> RobustBFError:
-    if isinstance(error, RobustBFError):
-        error.args = (f"Problem {number}: {error}",)
-        if keep_going:
-            return error
-    elif keep_going and not is_interrupt(error):
-        return SolverError(f"Problem {number}: {describe(error)}")
-    raise error
+        if isinstance(error, RobustBFError):
+            error.args = (f"Problem {item[0]}: {error}",)
+            if keep_going:
+                return error
+        elif keep_going and not is_interrupt(error):
+            return SolverError(f"Problem {item[0]}: {describe(error)}")
+        raise

@@ -1,46 +1,24 @@
 """One worker's chunk of small jobs, arranged so that little time goes to anything but the jobs."""
 
+import itertools
 import math
 import time
-from collections.abc import Callable, Generator
-from types import GeneratorType
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Steps: TypeAlias = Generator[None, None, Result]
 
 # Arrays up to this size cost more to pickle one by one than to copy.
 _SMALL_ARRAY = 4096
 
 
-def run_chunk(work: Callable[[Item], Result | Steps[Result]], chunk: list[Item]) -> tuple[list[Result], float]:
-    """The results, and the seconds that they took.
-
-    `work` may be a generator function that returns its result. All jobs then take each step before any takes the
-    next, which keeps that step's code in the processor's cache. The error that is raised is still the first job's.
-    """
+def run_chunk(work: Callable[[Item], Result], chunk: list[Item]) -> tuple[list[Result], float]:
+    """The results, and the seconds that they took."""
     start = time.perf_counter()
-    results: list[Any] = _Rows(map(work, chunk))
-    running = [index for index, result in enumerate(results) if type(result) is GeneratorType]
-    failure = None
-    while running:
-        unfinished = []
-        for index in running:
-            try:
-                next(results[index])
-                unfinished.append(index)
-            except StopIteration as end:
-                results[index] = end.value
-            except Exception as error:
-                failure = error
-                break
-        running = unfinished
-    if failure is not None:
-        raise failure
-    return results, time.perf_counter() - start
+    return _Rows(map(work, chunk)), time.perf_counter() - start
 
 
 class _Rows(list[Any]):
@@ -55,6 +33,8 @@ class _Rows(list[Any]):
 def _joined(column: tuple[Any, ...]) -> tuple[Any, list[tuple[int, ...]] | None]:
     """The column as it is; or its arrays end to end, with their shapes."""
     first = column[0]
+    if first is column[-1]:  # likely one object throughout, which a pickle holds once
+        return column, None
     if all(type(each) is np.ndarray and each.dtype == first.dtype and each.size <= _SMALL_ARRAY for each in column):
         return np.concatenate(column, axis=None), [each.shape for each in column]
     return column, None
@@ -68,7 +48,5 @@ def _split(values: np.ndarray, shapes: list[tuple[int, ...]]) -> list[np.ndarray
     """Copies, so that keeping one result does not keep its whole chunk."""
     if shapes[0] and shapes.count(shapes[0]) == len(shapes):
         return [each.copy() for each in values.reshape(len(shapes), *shapes[0])]
-    ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
-    return [
-        values[start:end].reshape(shape).copy() for start, end, shape in zip([0, *ends], ends, shapes, strict=False)
-    ]
+    spans = itertools.pairwise(itertools.accumulate(map(math.prod, shapes), initial=0))
+    return [values[start:end].reshape(shape).copy() for (start, end), shape in zip(spans, shapes, strict=True)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Real
 
-_ENTRIES_AT_ONCE = 1 << 22
+ENTRIES_AT_ONCE = 1 << 22
 
 
 def streams_of_factors(factors: Complex) -> Complex:
@@ -56,7 +56,7 @@ def with_common(streams: Complex, common_beam: Complex | None) -> Complex:
 
 def row_blocks(rows: int, columns: int) -> list[slice]:
     """Slices of a (rows, columns) product that are small enough to hold, however many users there are."""
-    step = max(1, _ENTRIES_AT_ONCE // columns)
+    step = max(1, ENTRIES_AT_ONCE // columns)
     return [slice(first, first + step) for first in range(0, rows, step)]
 
 

@@ -128,16 +128,17 @@ class Regions:
 
     def _worst_case(self, streams: Complex, noise: Real, own: Integer, rank: int) -> tuple[Real, Complex]:
         """Ellipsoid i's signal is the `own[i]`th group of `rank` streams."""
-        users, gains = len(noise), (noise**-0.5)[self.owner]
+        users, noise, centres, radius = len(noise), noise[self.owner], self.centres, self.radius
         search = kernels.worst_case.worst_points if rank == 1 else functools.partial(_worst_points_of_streams, rank)
         width = streams.shape[1] if self.are_balls else streams.size
-        found = [
-            search(
-                self.centres[rows] @ streams, self.radius[rows], self.response(streams, rows), own[rows], gains[rows]
-            )
-            for rows in designs.row_blocks(len(own), width)
-        ]
-        sinr, points = found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
+        if len(own) * width <= designs.ENTRIES_AT_ONCE:
+            sinr, points = search(centres.dot(streams), radius, self.response(streams), own, noise)
+        else:
+            found = [
+                search(centres[rows].dot(streams), radius[rows], self.response(streams, rows), own[rows], noise[rows])
+                for rows in designs.row_blocks(len(own), width)
+            ]
+            sinr, points = map(np.concatenate, zip(*found, strict=True))
         if self.dense_axes is not None:
             points = (points[:, None] @ self.dense_axes)[:, 0]
         channels = self.centres + (points if self.scales is None else points * self.scales)
@@ -206,14 +207,14 @@ def _gradient_on(channels: Complex, amplitudes: Complex, noise: Real, sinr: Real
 
 
 def _worst_points_of_streams(
-    rank: int, nominal: Complex, radius: Real, response: Complex, own: Integer, gains: Real
+    rank: int, nominal: Complex, radius: Real, response: Complex, own: Integer, noise: Real
 ) -> tuple[Real, Complex]:
     """What `kernels.worst_case.worst_points` does for beams, for `rank` streams a user."""
     bases, reduced = np.linalg.qr(response)
     group = np.arange(nominal.shape[1]) // rank
     sinr = np.empty(len(own))
     points = np.empty((len(own), response.shape[1]), dtype=np.complex128)
-    for row, gain in enumerate(gains):
+    for row, gain in enumerate(noise**-0.5):
         shared = row % len(response)
         sinr[row], point = _dinkelbach(gain * nominal[row], gain * radius[row] * reduced[shared], group == own[row])
         points[row] = radius[row] * point @ bases[shared].conj().T

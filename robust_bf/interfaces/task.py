@@ -33,7 +33,7 @@ class Coordinates:
         return rows if self.basis is None else rows @ self.basis.conj().T
 
     def on_antennas(self, streams: Complex) -> Complex:
-        streams = streams if self.basis is None else np.dot(self.basis.conj().T, streams)
+        streams = streams if self.basis is None else self.basis.conj().T.dot(streams)
         if self.antennas is None:
             return streams
         everywhere = np.zeros((self.size, streams.shape[1]), np.complex128)
@@ -100,17 +100,22 @@ class Task:
     @property
     def features(self) -> frozenset[Feature]:
         """What it has that an algorithm must handle."""
-        regions = self.regions
-        present = (
-            (not regions.are_balls or len(regions.owner) > len(self.served)) and Feature.ELLIPSOIDS,
-            self.power.antenna is not None and Feature.ANTENNA_LIMITS,
-            self.min_rates is not None and Feature.MIN_RATES,
-            self.power.transmitter is not None and Feature.NETWORK,
-            self.splitting and Feature.RATE_SPLITTING,
-            regions.outage is not None and Feature.OUTAGE,
-            *[Feature.RECEIVED_AT_LEAST if limit.at_least else Feature.RECEIVED_AT_MOST for limit in self.limits],
-        )
-        return frozenset([feature for feature in present if feature])
+        regions, power, present = self.regions, self.power, []
+        if not regions.are_balls or len(regions.owner) > len(self.served):
+            present.append(Feature.ELLIPSOIDS)
+        if regions.outage is not None:
+            present.append(Feature.OUTAGE)
+        if power.antenna is not None:
+            present.append(Feature.ANTENNA_LIMITS)
+        if power.transmitter is not None:
+            present.append(Feature.NETWORK)
+        if self.min_rates is not None:
+            present.append(Feature.MIN_RATES)
+        if self.splitting:
+            present.append(Feature.RATE_SPLITTING)
+        for limit in self.limits:
+            present.append(Feature.RECEIVED_AT_LEAST if limit.at_least else Feature.RECEIVED_AT_MOST)
+        return frozenset(present)
 
     def utility(self, rates: Real) -> float:
         """The utility of `rates`, (users,) in bit/s/Hz."""

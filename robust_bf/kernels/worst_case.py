@@ -7,6 +7,7 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import kernel, subroutine
+from robust_bf.kernels.eigen import diagonalise
 from robust_bf.kernels.subspace import row_space, squared_norm
 
 # A power this far below the noise counts as zero. Its inverse, and that of its square root's cube, still fit a double.
@@ -58,7 +59,7 @@ def farthest_point(centre: Complex, axes: Complex) -> Complex:
             for beam in range(length):
                 total += axes[i, beam].conjugate() * axes[j, beam]
             gram[i, j], gram[j, i] = total, total.conjugate()
-    curvature, vectors = np.linalg.eigh(gram)
+    curvature, vectors = diagonalise(gram)
     for i in range(size):
         total = 0j
         for beam in range(length):
@@ -119,11 +120,11 @@ def worst_point(nominal: Complex, leakage: Complex, user: int) -> tuple[float, C
 
 
 @kernel
-def worst_points(nominal: Complex, radius: Real, response: Complex, own: Integer, gains: Real) -> tuple[Real, Complex]:
+def worst_points(nominal: Complex, radius: Real, response: Complex, own: Integer, noise: Real) -> tuple[Real, Complex]:
     """`worst_point` for every ellipsoid: the SINRs, and the points scaled to the radii.
 
     nominal: (ellipsoids, beams). response: axes @ beams, (ellipsoids, M, beams), or (1, M, beams) for all.
-    own, gains: for each ellipsoid, the beam that is its signal, and 1 / √noise.
+    own, noise: for each ellipsoid, the beam that is its signal, and its noise.
     """
     count, beams = nominal.shape
     length = response.shape[1]
@@ -137,7 +138,7 @@ def worst_points(nominal: Complex, radius: Real, response: Complex, own: Integer
                 for beam in range(beams):
                     columns[beam, i] = response[row, i, beam]
             coordinates, basis = row_space(columns)
-        gain = gains[row]
+        gain = 1 / np.sqrt(noise[row])
         size = len(basis) if radius[row] > 0 else 1
         leakage = np.empty((size, beams), np.complex128)
         for beam in range(beams):

@@ -1,5 +1,8 @@
 """From a problem to a task, and from a task's design back to the problem's units."""
 
+import functools
+import itertools
+
 import attrs
 import numpy as np
 
@@ -23,8 +26,8 @@ _RECEIVED_MARGIN = 1e-9
 def normalise(problem: Problem, backend: Backend, start: Complex | None = None, *, in_span: bool) -> Task:
     """The task for `problem`, which must have a reachable user. `start` has the columns of a task's design."""
     placed = problem.placed
-    regions, gain, mean, min_rates = placed.regions, placed.gain, placed.mean, problem.min_rates
-    power, served = placed.power.as_shares_of(placed.power.total), regions.owner[: len(gain)]
+    regions, power, gain, mean, min_rates = placed.regions, placed.power, placed.gain, placed.mean, problem.min_rates
+    served, total = regions.owner[: len(gain)], power.total
     if placed.unreachable:
         _require_that_nothing_is_lost(problem)
         served = np.delete(served, placed.unreachable)
@@ -33,29 +36,38 @@ def normalise(problem: Problem, backend: Backend, start: Complex | None = None, 
         mean = None if mean is None else restricted_mean(mean, served)
         min_rates = None if min_rates is None else min_rates[served]
 
-    # The users' regions, and then each limit's.
-    binding = [limit for limit in placed.limits if limit.level > 0]
-    seen = [regions.scaled(gain[regions.owner])]
-    seen += [limit.regions.scaled((placed.power.total / limit.level) ** 0.5) for limit in binding]
+    seen, sides, are_balls = [regions.scaled(gain[regions.owner])], [], regions.are_balls  # the users', then limits'
+    for limit in placed.limits:
+        if limit.level > 0:
+            seen.append(limit.regions.scaled((total / limit.level) ** 0.5))
+            sides.append(limit.at_least)
+            are_balls &= limit.regions.are_balls
     antennas, basis = None, None
-    if not power.only_total and not power.most_by_antenna().all():
+    if power.only_total:
+        power = _total_alone(power.size)
+    elif not (power := power.as_shares_of(total)).most_by_antenna().all():
         antennas = np.flatnonzero(power.most_by_antenna())
         power, seen = power.on(antennas).as_shares_of(1.0), [each.on(antennas) for each in seen]
-    if in_span and power.antenna is None and all(each.are_balls for each in seen):
+    if in_span and are_balls and power.antenna is None:
         power, seen, basis = _in_span(power, seen)
     coordinates = Coordinates(placed.power.size, antennas, basis)
 
-    limits = tuple([PlacedLimit(each, 1.0, limit.at_least) for each, limit in zip(seen[1:], binding, strict=True)])
+    limits = tuple(map(PlacedLimit, seen[1:], itertools.repeat(1.0), sides)) if sides else ()
     if start is not None:
-        start = np.delete(start, placed.unreachable, axis=1) / np.sqrt(placed.power.total)
+        start = np.delete(start, placed.unreachable, axis=1) / np.sqrt(total)
         start = np.ascontiguousarray(coordinates.of_rows(start.conj().T).conj().T)
     min_rates = min_rates.copy() if min_rates is not None and min_rates.any() else None
     utility = mean or WatchedUtility(problem.utility, served, problem.users)
     model = seen[0], power, limits, min_rates, problem.splitting, mean
     task = Task(problem, served, gain, *model, backend, start, coordinates, utility)
-    if isinstance(utility, WatchedUtility):
+    if type(utility) is WatchedUtility:
         utility.probe(task.rate_ceiling())
     return task
+
+
+@functools.lru_cache(maxsize=64)
+def _total_alone(size: int) -> PowerLimits:
+    return PowerLimits(1.0, size)
 
 
 def _require_that_nothing_is_lost(problem: Problem) -> None:
@@ -78,7 +90,7 @@ def _in_span(power: PowerLimits, seen: list[Regions]) -> tuple[PowerLimits, list
     rows = seen[0].centres if len(seen) == 1 else np.concatenate([each.centres for each in seen])
     if power.transmitter_of is None:
         centres, basis = kernels.subspace.row_space(rows)
-        power = PowerLimits(1.0, len(basis))
+        power = _total_alone(len(basis))
     else:
         from scipy.linalg import block_diag
 
@@ -88,8 +100,9 @@ def _in_span(power: PowerLimits, seen: list[Regions]) -> tuple[PowerLimits, list
         power = power.on(np.repeat(firsts, [len(part[1]) for part in parts]))
     moved, first = [], 0
     for each in seen:
-        moved.append(Regions(centres[first : first + len(each.owner)], each.radius, each.owner, outage=each.outage))
-        first += len(each.owner)
+        end = first + len(each.owner)
+        moved.append(Regions(centres[first:end], each.radius, each.owner, None, None, each.outage))
+        first = end
     return power, moved, basis
 
 

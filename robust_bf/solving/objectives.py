@@ -1,7 +1,5 @@
 """The two things to solve for: the best utility, and the least power."""
 
-from collections.abc import Generator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +13,7 @@ from robust_bf.model.solution import Solution
 from robust_bf.registry import components
 from robust_bf.solving.assignment import Request
 from robust_bf.solving.evaluation import checked_beams, require_problem
-from robust_bf.solving.run import run, run_in_steps
+from robust_bf.solving.run import run
 from robust_bf.solving.single_stream import beams_of_best_utility, beams_of_least_power
 
 
@@ -66,11 +64,6 @@ def minimize_power(
     if problem.min_rates is None:
         raise InputError("minimize_power needs rates to guarantee. Give Problem(..., min_rates=...).")
     return run(Request(problem, components.backend(backend), least_power=True), algorithm, beams_of_least_power)
-
-
-def solve_in_steps(problem: Problem, algorithm: Algorithm, backend: Backend) -> Generator[None, None, Solution]:
-    require_problem(problem)
-    return run_in_steps(Request(problem, backend), algorithm, beams_of_best_utility)
 
 
 def _start(problem: Problem, start: ArrayLike) -> Complex:

@@ -1,7 +1,7 @@
 """One run: an algorithm proposes, and the core checks and evaluates."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,17 +28,6 @@ _BOUND_ROUNDING = 1e-4
 
 def run(request: Request, spec: Algorithm | str, as_beams: AsBeams) -> Solution:
     """`as_beams` is what the solution's `single_stream` calls."""
-    steps = run_in_steps(request, spec, as_beams)
-    try:
-        while True:
-            next(steps)
-    except StopIteration as end:
-        solution: Solution = end.value
-        return solution
-
-
-def run_in_steps(request: Request, spec: Algorithm | str, as_beams: AsBeams) -> Generator[None, None, Solution]:
-    """`run`, with a pause before and after the algorithm, so that a batch can take each step for many problems."""
     problem = request.problem
     _require_reachable_targets(problem)
     if request.least_power and problem.min_rates is not None and not problem.min_rates.any():
@@ -46,9 +35,7 @@ def run_in_steps(request: Request, spec: Algorithm | str, as_beams: AsBeams) -> 
     algorithm, name, task, _ = assign(request, spec)
     if task is None:
         return _sending_nothing(request, name, as_beams)
-    yield
     proposal = _proposal(name, algorithm.minimize_power if request.least_power else algorithm.run, task)
-    yield
     found = guarantee(problem, *restore(task, _simplest(task, proposal.design)))
     if missed := shortfalls(problem, found.rates):
         raise SolverError(f"{name} found no design that meets min_rates, nor proof that none does. {missed[0]}")
