@@ -52,6 +52,22 @@ def hard_problem(seed, *, networks=False, **options):
     return Hard(rb.Problem(rows, power, **words | options), radius[:, None, None] * roots)
 
 
+def hard_pair(seed):
+    """Two users with balls, from -60 to 140 dB, with radii up to 0.99 and weights up to 1,000 times apart."""
+    rng = np.random.default_rng([seed, 2])
+    rows = channel(seed, 2, rng.choice([1, 2, 2, 3, 4, 4, 8]))
+    if rng.random() < 0.3:
+        rows[1] = rows[0] * np.exp(6j * rng.random()) + rng.choice([0, 1e-9, 1e-5, 1e-2, 0.1, 0.3]) * rows[1]
+    if rng.random() < 0.4:
+        rows *= 10 ** rng.uniform(-2, 0, (2, 1))
+    radius = rng.choice([0, 1e-4, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99]) * np.linalg.norm(rows, axis=1)
+    radius *= rng.choice([0, 0.1, 0.5, 1], 2) if rng.random() < 0.3 else 1
+    weights = [1, rng.uniform(0.3, 3, 2), 10 ** rng.uniform(-2, 1, 2)][rng.choice(3, p=[0.5, 0.4, 0.1])]
+    utility = rb.utility("alpha-fair", alpha=rng.choice([0, 0, 0, 0.1, 0.5, 1, 2, 8]), weights=weights)
+    noise = 10 ** -(rng.uniform(-2, 8) if rng.random() < 0.9 else rng.uniform(-6, 14))
+    return rb.Problem(rows, 1, noise=noise, uncertainty=rb.uncertainty("sphere", radius=radius), utility=utility)
+
+
 def _network_and_limits(rng, users, antennas, gain, power):
     words = {"limits": []}
     if antennas > 1 and rng.random() < 0.6:

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import robust_bf as rb
-from robust_bf.kernels import subspace, worst_case
+from robust_bf.kernels import eigen, subspace, worst_case
 from robust_bf_plugins.algorithms.ascent.kernels.climb import climb_each
+from robust_bf_plugins.algorithms.ascent.pair_kernels.search import search_pair
 from robust_bf_plugins.algorithms.sca.interference import greatest_power
 from robust_bf_plugins.algorithms.sdp.kernels import uplink
 from robust_bf_plugins.backends.dense.kernels import interior_point
@@ -40,6 +41,17 @@ def test_ball_maximiser_meets_the_optimality_conditions(curvature, pull):
     assert multiplier * (1 - np.linalg.norm(point)) == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    "matrix", [[[2, 1j], [-1j, -3]], [[1, 2 + 1j], [2 - 1j, 1]], [[3, 0], [0, 1]], [[0, 0], [0, 0]], [[1, 1], [1, 9]]]
+)
+@pytest.mark.parametrize("unit", [1e-250, 1, 1e250])
+def test_eigenvectors_of_order_two(matrix, unit):
+    values, vectors = eigen.diagonalise(unit * np.array(matrix, complex))
+    assert values / unit == pytest.approx(np.linalg.eigvalsh(matrix))
+    assert vectors * (values / unit) @ vectors.conj().T == pytest.approx(np.array(matrix))
+    assert vectors @ vectors.conj().T == pytest.approx(np.eye(2))
+
+
 def test_the_farthest_point_meets_its_dual():
     centre, axes = channel(0, 1, 4), channel(1, 3, 4)
     reached = np.linalg.norm(centre[0] + worst_case.farthest_point(centre[0], axes) @ axes) ** 2
@@ -54,5 +66,8 @@ def test_each_kernel_is_compiled_for_one_signature_only():
         solution = rb.solve(problem, "brb:gap=1", backend="dense", start=channel(0, 3, 4).T)
         rb.evaluate(problem, np.asfortranarray(solution.single_stream().beams))
     rb.minimize_power(paper_problem(0, min_rates=1), "ascent")
-    kernels = climb_each, worst_case.worst_points, uplink.boundary, interior_point.solve
+    rb.solve(paper_problem(0, utility="max-min"))
+    rb.solve(pickle.loads(pickle.dumps(paper_problem(0))), "nominal")
+    rb.solve(paper_problem(0, utility=rb.PowerMean(0, [0.5, 0.5])), "ascent:tolerance=1")
+    kernels = search_pair, climb_each, worst_case.worst_points, uplink.boundary, interior_point.solve
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)

@@ -11,6 +11,7 @@ A map, from the top down. docs/methods.md derives the mathematics.
     landscape     a task as the kernels see it; `constraints` makes its augmented Lagrangian
     kernels       one climb: `climb` runs `lbfgs` on `merit`
     proofs        for max-min and least power, ever finer climbs with scenarios from their `multipliers`
+    pairs         in place of all that, for two users and no features (compiled in `pair_kernels`)
 """
 
 from typing import ClassVar
@@ -59,6 +60,10 @@ class Ascent(rb.Algorithm):
         return None
 
     def run(self, task: rb.Task) -> rb.Proposal:
+        if _is_a_plain_pair(task):
+            from robust_bf_plugins.algorithms.ascent import pairs
+
+            return pairs.best_utility(task, self.tolerance, self.max_iterations)
         from robust_bf_plugins.algorithms.ascent import objectives
 
         return objectives.best_utility(task, self.effort, self.fallback)
@@ -67,3 +72,8 @@ class Ascent(rb.Algorithm):
         from robust_bf_plugins.algorithms.ascent import objectives
 
         return objectives.least_power(task, self.effort, self.fallback)
+
+
+def _is_a_plain_pair(task: rb.Task) -> bool:
+    mean = task.mean
+    return task.users == 2 and mean is not None and not mean.is_max_min and task.start is None and not task.features
