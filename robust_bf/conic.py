@@ -39,12 +39,15 @@ class ConeProgram:
 
     Block b is a packed Hermitian matrix of order `sizes[b]`; one of order 1 is a linear inequality.
     The dual minimises `constant @ x` over semidefinite blocks x with `coefficients.T @ x + objective = 0`.
+
+    `warm_start` is None, or that of the answer to a program much like this one. A backend may ignore it.
     """
 
     objective: Real
     constant: Real
     coefficients: Real
     sizes: Integer
+    warm_start: Any = attrs.field(default=None, kw_only=True)
 
     @classmethod
     def from_blocks(cls, objective: Real, blocks: Sequence[NDArray[Any]]) -> "ConeProgram":
@@ -79,6 +82,7 @@ class ConeAnswer:
     dual: x, packed like `constant`, so that `constant @ dual` bounds the optimum. For an infeasible program
         it is the proof: semidefinite, with `coefficients.T @ dual = 0` and `constant @ dual < 0`.
     residual: the largest relative primal, dual or gap error, as `solve` recomputed it.
+    warm_start: whatever would help the same backend with a program much like this one.
     """
 
     outcome: Outcome
@@ -86,6 +90,7 @@ class ConeAnswer:
     dual: Real | None = None
     message: str = attrs.field(default="", kw_only=True)
     residual: float = attrs.field(default=math.inf, kw_only=True)
+    warm_start: Any = attrs.field(default=None, kw_only=True)
 
 
 class _Solver(Protocol):
@@ -120,7 +125,7 @@ def _checked(program: ConeProgram, answer: ConeAnswer) -> ConeAnswer:
     point = _vector(answer.point, program.objective)
     residual = kernels.residuals.optimality_error(program.objective, *blocks, point, dual)
     if residual <= _ACCURATE:
-        return ConeAnswer(Outcome.OPTIMAL, point, dual, residual=residual)
+        return ConeAnswer(Outcome.OPTIMAL, point, dual, residual=residual, warm_start=answer.warm_start)
     message = f"the solver's answer has a relative residual of {residual:.1e}"
     if residual <= _USABLE:
         return ConeAnswer(Outcome.INACCURATE, point, dual, message=message, residual=residual)

@@ -56,6 +56,29 @@ def test_the_backends_prove_infeasibility(seed):
         assert posed.constant @ answer.dual < 0
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_warm_start_saves_steps_on_a_like_program(seed):
+    program, hurried = random_program(seed), rb.backend("dense", max_iterations=6)
+    moved = attrs.evolve(program, constant=program.constant * 1.0001)
+    first = conic.solve(program, rb.backend("dense"))
+    warm = conic.solve(attrs.evolve(moved, warm_start=first.warm_start), hurried)
+    assert warm.residual < conic.solve(moved, hurried).residual
+    assert moved.objective @ warm.point == pytest.approx(1.0001 * program.objective @ first.point, rel=1e-5)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_warm_start_that_does_not_suit_changes_no_answer(backend):
+    program, solver = random_program(0), rb.backend(backend)
+    first = conic.solve(program, rb.backend("dense"))
+    for other in (random_program(1), badly_scaled(program, 0), random_program(0, feasible=False)):
+        cold = conic.solve(other, solver)
+        for warm_start in (first.warm_start, "another backend's"):
+            warm = conic.solve(attrs.evolve(other, warm_start=warm_start), solver)
+            assert warm.outcome is cold.outcome
+            if cold.point is not None:
+                assert other.objective @ warm.point == pytest.approx(other.objective @ cold.point, rel=1e-5)
+
+
 def test_dense_takes_a_repeated_variable_and_coefficients_that_are_only_rounding():
     program = random_program(0)
     expected = program.objective @ conic.solve(program, rb.backend("picos")).point

@@ -121,12 +121,12 @@ class Layout:
         row[-1] = expression.constant
         return row
 
-    def program(self, targets: Real, sizes: Real) -> tuple[ConeProgram, Real, float]:
+    def program(self, targets: Real, sizes: Real, warm_start: object) -> tuple[ConeProgram, Real, float]:
         """The program with each SINR inequality divided by its size, and the units of its variables and objective."""
         from robust_bf.programs.kernels.assembly import assemble
 
         objective, constant, matrix, units, unit = assemble(tuple(self._template), targets, sizes)
-        return ConeProgram(objective, constant, matrix, self.sizes), units, unit
+        return ConeProgram(objective, constant, matrix, self.sizes, warm_start=warm_start), units, unit
 
     @functools.cached_property
     def user_rows(self) -> tuple[Real, Integer, Real, Integer, int]:

@@ -49,6 +49,7 @@ class Program:
         self._strengths, self._is_mild = scaling.strengths(task), scaling.is_mild(task)
         self._terms = Terms(0, {}, [], Affine(), number("lower_level", lower_level, zero=True))
         self._layout: Layout | None = None
+        self._warm_start: object = None
 
     def variable(self, at_least: float | None = None) -> Affine:
         """A new real variable."""
@@ -127,8 +128,9 @@ class Program:
         else:
             layout = self._layout = self._layout or Layout(task, self._terms, scaling.plain_bases(task))
             sizes = targets + self._strengths
-        program, units, unit = layout.program(targets, sizes)
+        program, units, unit = layout.program(targets, sizes, self._warm_start)
         found = conic.solve(program, task.backend)
+        self._warm_start = found.warm_start
         if whitened and found.point is not None:  # at such gains, rounding could cancel interference
             found = attrs.evolve(found, point=layout.semidefinite(found.point))
         return Answer(found, layout, targets, sizes, units, unit)
@@ -142,7 +144,7 @@ class Program:
         return not absolute or bool(self._task.limits) or scaling.has_deep_nulls(self._task)
 
     def _change(self, terms: Terms) -> None:
-        self._terms, self._layout = terms, None
+        self._terms, self._layout, self._warm_start = terms, None, None
 
     def _user(self, user: int) -> int:
         if whole_number("user", user, least=0) >= self._task.users:

@@ -1,9 +1,12 @@
 """The project's own SDP solver."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
 import robust_bf as rb
+from robust_bf.arrays import Integer, Real
 from robust_bf.conic import ConeAnswer, ConeProgram, Outcome
 from robust_bf_plugins.options import count, positive
 
@@ -11,6 +14,16 @@ from robust_bf_plugins.options import count, positive
 _NEAR_ENOUGH = 10
 _DEPENDENT = 1e-14  # a combination of unit columns this short is rounding
 _SHORTEST = 1e-300
+
+
+class _WarmStart(NamedTuple):
+    sizes: Integer
+    point: Real
+    slack: Real
+    dual: Real
+
+    def fits(self, program: ConeProgram) -> bool:
+        return len(self.point) == len(program.objective) and self.sizes.tolist() == program.sizes.tolist()
 
 
 @attrs.frozen(kw_only=True)
@@ -21,6 +34,11 @@ class Dense(rb.Backend):
     max_iterations: int = count(80)
 
     def solve(self, program: ConeProgram) -> ConeAnswer:
+        warm = program.warm_start
+        if isinstance(warm, _WarmStart) and warm.fits(program):
+            answer = self._attempt(program, warm)
+            if answer.point is not None and answer.residual < _NEAR_ENOUGH * self.tolerance:
+                return answer
         answer = self._attempt(program)
         if answer.outcome is not Outcome.INACCURATE or answer.residual < _NEAR_ENOUGH * self.tolerance:
             return answer
@@ -34,17 +52,22 @@ class Dense(rb.Backend):
         second = self._attempt(ConeProgram(program.objective @ change, program.constant, columns, program.sizes))
         if second.residual >= answer.residual:
             return answer
-        return second if second.point is None else attrs.evolve(second, point=change @ second.point)
+        return second if second.point is None else attrs.evolve(second, point=change @ second.point, warm_start=None)
 
-    def _attempt(self, program: ConeProgram) -> ConeAnswer:
+    def _attempt(self, program: ConeProgram, warm: _WarmStart | None = None) -> ConeAnswer:
         from robust_bf_plugins.backends.dense.kernels import interior_point as solver
 
-        point, dual = np.zeros(len(program.objective)), np.zeros(len(program.constant))
+        if warm is None:
+            point, (slack, dual) = np.zeros(len(program.objective)), np.zeros((2, len(program.constant)))
+        else:
+            point, slack, dual = warm.point.copy(), warm.slack.copy(), warm.dual.copy()
         data = program.objective, program.constant, program.coefficients, program.sizes
-        verdict, error = solver.solve(data, self.tolerance, self.max_iterations, point, dual)
+        verdict, error = solver.solve(data, self.tolerance, self.max_iterations, (point, slack, dual), warm is not None)
         if verdict == solver.INFEASIBLE:
             return ConeAnswer(Outcome.INFEASIBLE, None, dual, residual=0.0)
         if verdict == solver.UNBOUNDED:
             return ConeAnswer(Outcome.FAILED, message="the program is unbounded")
         outcome = Outcome.OPTIMAL if error <= self.tolerance else Outcome.INACCURATE
-        return ConeAnswer(outcome, point, dual, residual=error)
+        return ConeAnswer(
+            outcome, point, dual, residual=error, warm_start=_WarmStart(program.sizes, point, slack, dual)
+        )

@@ -7,6 +7,8 @@ For the program (c, b, A) of `robust_bf.conic.ConeProgram` it drives to zero the
 with s and x semidefinite and τ, κ ≥ 0. Then (y, x) / τ is optimal, or τ → 0 and x proves infeasibility.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from robust_bf.arrays import Integer, Real
@@ -17,8 +19,12 @@ from robust_bf_plugins.backends.dense.kernels.schur import factorise, schur_comp
 from robust_bf_plugins.backends.dense.kernels.start import starting_point
 from robust_bf_plugins.backends.dense.kernels.vectors import combine, dot, fill
 
+Iterate: TypeAlias = tuple[Real, Real, Real]  # y, s and x
+
 ENDED, INFEASIBLE, UNBOUNDED = range(3)
 
+# A warm start is the last answer, moved into the cones by this share of the cold start.
+_COLD_SHARE = 1e-3
 # A step goes this share of the way to the cones' boundary, so that the next one has room.
 _TO_BOUNDARY = 0.98
 # Mehrotra's rule: the corrector centres by (1 - the predictor's step) to this power.
@@ -66,10 +72,13 @@ def ray_error(residual: Real, tau: float, objective: Real, reach: Real) -> float
 
 @long_kernel
 def solve(
-    program: tuple[Real, Real, Real, Integer], tolerance: float, max_iterations: int, point: Real, dual: Real
+    program: tuple[Real, Real, Real, Integer], tolerance: float, max_iterations: int, best: Iterate, is_warm: bool
 ) -> tuple[int, float]:
-    """Write the most accurate iterate to `point` and `dual`, and return the verdict and that iterate's error."""
-    c, b, matrix, sizes = program
+    """Write the most accurate iterate to `best`, and return the verdict and that iterate's error.
+
+    With `is_warm`, `best` comes holding the answer to a like program.
+    """
+    (c, b, matrix, sizes), (point, slack, dual) = program, best
     rows, variables = matrix.shape
     columns = columns_of(matrix, sizes)
     order, largest = 1, 1
@@ -85,6 +94,11 @@ def solve(
     unit, reach = starting_point(c, b, columns, s, x, scale)
     fill(y, 0.0)
     tau, kappa, shrunk = 1.0, unit, 1.0
+    if is_warm:
+        combine(y, 1 - _COLD_SHARE, point, 0.0, y)
+        combine(s, 1 - _COLD_SHARE, slack, _COLD_SHARE, s)
+        combine(x, 1 - _COLD_SHARE, dual, _COLD_SHARE, x)
+        kappa, shrunk = dot(s, x) / (order - 1), _COLD_SHARE
     least, patience = np.inf, _PATIENCE
     for _ in range(max_iterations):
         combine(primal_residual, tau, b, -1.0, s)
@@ -101,6 +115,7 @@ def solve(
         if error < least:
             least, patience = error, _PATIENCE
             combine(point, 1 / tau, y, 0.0, y)
+            combine(slack, 1 / tau, s, 0.0, s)
             combine(dual, 1 / tau, x, 0.0, x)
         elif least < _NEARLY_DONE:
             patience -= 1
