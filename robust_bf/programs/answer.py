@@ -12,6 +12,7 @@ from robust_bf.programs.expressions import Affine, affine
 from robust_bf.programs.layout import Block, Layout
 
 _TINY = 1e-100  # in place of a dual's zero, so that every distribution has some mass
+_FAINT = 1e-5  # ten times the loosest built-in solver's tolerance
 
 
 @attrs.frozen(eq=False)
@@ -76,15 +77,26 @@ class Answer:
     @functools.cached_property
     def prices(self) -> Prices:
         """The dual solution. An infeasible program has one too: its proof, in any unit."""
+        return self._prices(0.0)
+
+    @functools.cached_property
+    def rounded_prices(self) -> Prices:
+        """`prices` without the faint errors that an interior-point solver leaves in every direction.
+
+        At high SNR even those can pass for signal, so that these prove more. Some are needed, so they may prove less.
+        """
+        return self._prices(_FAINT)
+
+    def _prices(self, faint: float) -> Prices:
         layout, task = self._layout, self._layout.task
         if self._found.dual is None:
             raise self._failure()
         dual = self._found.dual * self._unit
-        channels, mass = _moments(layout.user_blocks, dual, task.users, task.dimension)
+        channels, mass = _moments(layout.user_blocks, dual, task.users, task.dimension, faint)
         limit_channels = np.zeros((len(task.limits), task.dimension, task.dimension), np.complex128)
         for index, limit in enumerate(task.limits):
             blocks = [block for block in layout.blocks if block.limit == index]
-            limit_channels[index] = _moments(blocks, dual, limit.regions.users, task.dimension)[0].sum(axis=0)
+            limit_channels[index] = _moments(blocks, dual, limit.regions.users, task.dimension, faint)[0].sum(axis=0)
         power, limits = np.maximum(dual[layout.power_rows], 0), np.maximum(dual[layout.limit_rows], 0)
         return Prices(channels, mass * self._targets / self._sizes, power, limit_channels, limits)
 
@@ -97,8 +109,8 @@ class Answer:
         return SolverError(f"The backend did not solve the program: {self.message}. Try another backend.")
 
 
-def _moments(blocks: list[Block], dual: Real, owners: int, dimension: int) -> tuple[Complex, Real]:
-    """Each owner's E[hᴴh], and its mass.
+def _moments(blocks: list[Block], dual: Real, owners: int, dimension: int, faint: float) -> tuple[Complex, Real]:
+    """Each owner's E[hᴴh], and its mass. Eigenvalues under the share `faint` of a block's largest are left out.
 
     A block's dual is a multiple of E[(u, 1)ᴴ (u, 1)] for a distribution on |u| ≤ 1 exactly when it is semidefinite
     and its last diagonal entry is at least the sum of the others.
@@ -106,7 +118,7 @@ def _moments(blocks: list[Block], dual: Real, owners: int, dimension: int) -> tu
     moments, mass = np.zeros((owners, dimension, dimension), np.complex128), np.zeros(owners)
     for block in blocks:
         values, vectors = np.linalg.eigh(unpack(dual[block.rows]))
-        root = vectors * np.sqrt(np.maximum(values, _TINY))
+        root = vectors * np.sqrt(np.maximum(values * (values > faint * values[-1]), _TINY))
         weights = (root.real**2 + root.imag**2).sum(axis=1).tolist()
         spread = sum(weights[:-1])
         if spread > weights[-1]:

@@ -122,8 +122,7 @@ class Program:
         task, targets = self._task, self._for_each_user("targets", self.targets)
         whitened = self._needs_whitening()
         if whitened:
-            powers = np.ones(task.users) if self._powers is None else self._powers
-            bases, sizes = scaling.whitening_bases(task, targets, powers)
+            bases, sizes = scaling.whitening_bases(task, targets, self._powers)
             layout = Layout(task, self._terms, bases)
         else:
             layout = self._layout = self._layout or Layout(task, self._terms, scaling.plain_bases(task))

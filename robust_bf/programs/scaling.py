@@ -5,6 +5,7 @@ under any solver's tolerance. So each covariance is posed as Q = T X Tᴴ, where
 meets in the dual uplink. X is then of order 1 in every direction.
 """
 
+import attrs
 import numpy as np
 
 from robust_bf.arrays import Complex, Mask, Real
@@ -50,17 +51,24 @@ def plain_bases(task: Task) -> list[Complex]:
     return [identity[:, mask] for mask in support_of(task)]
 
 
-def whitening_bases(task: Task, targets: Real, powers: Real) -> tuple[list[Complex], Real]:
-    """Each user's T, (dimension, its own dimensions), and the size of the terms of its SINR inequality."""
+def whitening_bases(task: Task, targets: Real, powers: Real | None) -> tuple[list[Complex], Real]:
+    """Each user's T, (dimension, its own dimensions), and the size of the terms of its SINR inequality.
+
+    `powers` is the order of each user's power. None is for a design that takes all there is.
+    """
+    # Errors that leave some directions free can drive a beam there, though on average they would only add signal.
+    evades = powers is None and not task.regions.are_balls
+    powers = np.ones(task.users) if powers is None else powers
     support, identity = support_of(task), np.eye(task.dimension)
     inside = support[:, :, None] & support[:, None, :]
     limited = identity * np.maximum(task.power.shares().max(axis=0), 1 / powers[:, None])[:, None, :]
     limited = limited + sum(_moments(limit.regions).sum(axis=0) for limit in task.limits if not limit.at_least)
     roots = _inverse_roots(np.where(inside, limited, identity))
     channels, others = _moments(task.regions), 1 - np.eye(task.users)
+    own_errors = _moments(attrs.evolve(task.regions, centres=0 * task.regions.centres)) if evades else 0.0
 
     def whitened(prices: Real) -> tuple[Complex, Real, float]:
-        leakage = np.where(inside, np.tensordot(others * prices, channels, 1), 0)
+        leakage = np.where(inside, np.tensordot(others * prices, channels, 1) + prices[:, None, None] * own_errors, 0)
         leakage = roots.conj().swapaxes(1, 2) @ leakage @ roots
         # The dimensions of other transmitters get the mean eigenvalue, which leaves the least one as it is.
         mean = np.trace(leakage, axis1=1, axis2=2).real / support.sum(axis=1)
@@ -73,6 +81,7 @@ def whitening_bases(task: Task, targets: Real, powers: Real) -> tuple[list[Compl
     bases, signal, least = whitened(prices)
     for _ in range(_UPLINK_ROUNDS):
         last, prices = prices, targets / (targets + signal)
+        prices = prices / prices.sum() if evades and prices.any() else prices
         bases, signal, least = whitened(prices)
         if least > 1:  # no direction is free of interference, so the noise is no measure: let full power count as 1
             prices = prices / least

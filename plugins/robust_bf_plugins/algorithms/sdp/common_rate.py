@@ -25,6 +25,7 @@ _FLOOR_MARGIN = 2e-6
 # Power is free on an antenna whose limit is slack, so there the least error in a moment is worth any rate. A small
 # price on the total prevents that, and loosens the bound by at most its share of the power.
 _LEAST_TOTAL_PRICES = (1e-4, 1e-3, 1e-2, 1e-1)
+_INACCURATE = "its answers are too inaccurate to narrow the bounds further"
 
 
 class Bracket:
@@ -56,32 +57,41 @@ class Bracket:
     def narrow_by(self, suggestions: Iterable[tuple[Complex, Scenario]]) -> None:
         """Take designs and scenarios for as long as that is needed and each gains something."""
         for design, scenario in () if self.is_closed else suggestions:
-            if not self._narrow(design, scenario) or self.is_closed:
+            if not self._narrow(design, [scenario]) or self.is_closed:
                 break
 
     def narrow_by_programs(self) -> None:
         """Bisection proper, if the programs are of a size to pose. Some design must have been admitted."""
         if self.is_closed or too_large(self._task) is not None:
             return
-        frontier, idle = Frontier(self._task), 0
+        self._bisect(Frontier(self._task))
+        if self.failure == _INACCURATE:  # what is rounding in one scaling of the variables may not be in another
+            self.failure = None
+            self._bisect(Frontier(self._task, np.ones(self._task.users)))
+
+    def _bisect(self, frontier: Frontier) -> None:
+        idle = 0
         # A good start is optimal already, and then one probe just above it is the whole proof.
         step = 0.5 * self.tolerance * min(1.0, self.lower) or _PLACES[0] * self.upper
         while not self.is_closed:
             probe = frontier.probe(np.maximum(self._floor * (1 + _FLOOR_MARGIN), (self.lower + step) * self._weights))
-            idle = 0 if probe is not None and self._narrow(probe.covariances, probe.scenario) else idle + 1
+            idle = 0 if probe is not None and self._narrow(probe.covariances, probe.scenarios()) else idle + 1
             if idle == len(_PLACES):
-                self.failure = frontier.failure or "its answers are too inaccurate to narrow the bounds further"
+                self.failure = frontier.failure or _INACCURATE
                 break
             step = _PLACES[idle] * (self.upper - self.lower)
 
-    def _narrow(self, design: Complex, scenario: Scenario) -> bool:
+    def _narrow(self, design: Complex, scenarios: Iterable[Scenario]) -> bool:
         """Returns whether that was progress."""
         width = self.upper - self.lower
         self.admit(Candidate.of(self._task, design))
-        self._tighten(scenario)
-        for price in np.multiply(_LEAST_TOTAL_PRICES, abs(scenario.other_prices)).tolist():
-            if price > scenario.total_price and not self.is_closed:
-                self._tighten(scenario.with_total_price(price))
+        for scenario in scenarios:
+            self._tighten(scenario)
+            for price in np.multiply(_LEAST_TOTAL_PRICES, abs(scenario.other_prices)).tolist():
+                if price > scenario.total_price and not self.is_closed:
+                    self._tighten(scenario.with_total_price(price))
+            if self.is_closed:
+                break
         self.history.append((self.lower, self.upper))
         return self.upper - self.lower <= (1 - _PROGRESS) * width
 

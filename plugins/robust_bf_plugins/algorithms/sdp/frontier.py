@@ -1,11 +1,13 @@
 """Probes of the rate region. Each yields a design to try and a proof about rates out of reach."""
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex, Real
-from robust_bf.programs import Program
+from robust_bf.programs import Answer, Program
 from robust_bf_plugins.algorithms.sdp.limits import keeps_lower_limits
 from robust_bf_plugins.algorithms.sdp.model import sinr_of
 from robust_bf_plugins.algorithms.sdp.scenario import Scenario
@@ -15,19 +17,33 @@ __all__ = ["Candidate", "Frontier", "Probe", "Scenario"]
 
 @attrs.frozen(eq=False)
 class Probe:
-    covariances: Complex
-    scenario: Scenario
+    task: rb.Task
+    answer: Answer
+
+    @property
+    def covariances(self) -> Complex:
+        return self.answer.covariances
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario.of_prices(self.task, self.answer.prices)
+
+    def scenarios(self) -> Iterator[Scenario]:
+        """`scenario`, and another that may prove more at high SNR."""
+        yield self.scenario
+        yield Scenario.of_prices(self.task, self.answer.rounded_prices)
 
 
 class Frontier:
     """Poses "can these rates be guaranteed?" as a margin to maximise, so the program has an interior.
 
-    The task's limits must be such that some design keeps them, which `feasible_start` settles.
+    The task's limits must be such that some design keeps them, which `feasible_start` settles. `powers` is the
+    `Program`'s.
     """
 
-    def __init__(self, task: rb.Task) -> None:
+    def __init__(self, task: rb.Task, powers: Real | None = None) -> None:
         self._task = task
-        self._program = program = Program(task)
+        self._program = program = Program(task, powers=powers)
         margin = program.variable()
         for user in range(task.users):
             program.require_sinr(user, 0.0, margin=margin, relative=True)
@@ -45,7 +61,7 @@ class Frontier:
         if not answer.usable:
             self.failure = answer.message
             return None
-        return Probe(answer.covariances, Scenario.of_prices(self._task, answer.prices))
+        return Probe(self._task, answer)
 
 
 def _load_ceiling(task: rb.Task) -> Complex:
