@@ -7,11 +7,6 @@ import robust_bf as rb
 from hard_problems import hard_problem, is_guaranteed
 from support import assert_within_limits
 
-# Max-min at over 55 dB, under large ellipsoids of rank 1 and 2. The dense backend proves both.
-BEYOND_CVXOPT = (2735, 5768)
-# Least power with rate splitting, antenna limits and a lower limit on received power.
-MISSED_RATES = (373, 661)
-
 
 def assert_sound(hard, solution):
     assert solution.status is not rb.Status.SOLVER_FAILED, solution.notices
@@ -59,26 +54,25 @@ def test_a_sample_of_the_campaign(features):
     check_all(range(40), **features)
 
 
-@pytest.mark.parametrize("seed", [*BEYOND_CVXOPT, 10853, 14100])
-def test_max_min_is_proven_where_interference_dwarfs_the_noise(seed):
-    assert rb.solve(hard_problem(seed).problem, backend="dense").status is rb.Status.OPTIMAL
+@pytest.mark.parametrize("seed", [2735, 5768, 10853, 14100])
+@pytest.mark.parametrize("backend", ["dense", "picos"])
+def test_max_min_is_proven_where_interference_dwarfs_the_noise(seed, backend):
+    assert rb.solve(hard_problem(seed).problem, backend=backend).status is rb.Status.OPTIMAL
 
 
 def test_least_power_is_proven_above_rank_one():
     check(17165)
 
 
+@pytest.mark.parametrize("seed", [373, 661])
+def test_rate_splitting_meets_rates_that_its_max_min_search_misses(seed):
+    check(seed, networks=True, scheme="rate-splitting")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 20_000, 1000))
 def test_the_campaign(first):
-    check_all(seed for seed in range(first, first + 1000) if seed not in BEYOND_CVXOPT)
-
-
-@pytest.mark.slow
-@pytest.mark.xfail(reason="the default backend's duals leave a gap, and the run ends as solver-failed")
-@pytest.mark.parametrize("seed", BEYOND_CVXOPT)
-def test_the_campaigns_known_failures(seed):
-    check(seed)
+    check_all(range(first, first + 1000))
 
 
 @pytest.mark.slow
@@ -88,11 +82,4 @@ def test_the_campaign_with_networks_and_limits():
 
 @pytest.mark.slow
 def test_the_campaign_with_rate_splitting_too():
-    check_all((seed for seed in range(1000) if seed not in MISSED_RATES), networks=True, scheme="rate-splitting")
-
-
-@pytest.mark.slow
-@pytest.mark.xfail(raises=rb.SolverError, reason="the local search misses rates that can be met, and says so")
-@pytest.mark.parametrize("seed", MISSED_RATES)
-def test_the_known_failures_with_rate_splitting(seed):
-    check(seed, networks=True, scheme="rate-splitting")
+    check_all(range(1000), networks=True, scheme="rate-splitting")

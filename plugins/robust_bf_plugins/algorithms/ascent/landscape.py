@@ -10,13 +10,14 @@ import numpy as np
 import robust_bf as rb
 from robust_bf.arrays import Complex, Integer, Real
 from robust_bf_plugins.algorithms.ascent.constraints import constraints_of
+from robust_bf_plugins.algorithms.ascent.evasion import can_evade, moments_of
 from robust_bf_plugins.algorithms.ascent.kernels import records
 from robust_bf_plugins.algorithms.ascent.kernels.callback import Callback
 from robust_bf_plugins.algorithms.ascent.kernels.climb import climb_each
 from robust_bf_plugins.algorithms.ascent.kernels.records import Batch, Geometry, Goal, Layout, Model, Records
 
 _NO_AXES, _NO_SCALES = np.empty((0, 0, 0), np.complex128), np.empty((0, 0))
-_NOBODY = Geometry(np.empty((0, 0), np.complex128), np.empty(0), _NO_AXES, _NO_SCALES, False)
+_NOBODY = Geometry(np.empty((0, 0), np.complex128), np.empty(0), _NO_AXES, _NO_SCALES, False, _NO_AXES)
 # A climb's path is kept up to this many iterations.
 _LONGEST_HISTORY = 4096
 # A rough climb takes about this many steps in each of this many rounds, and a step at least this much work.
@@ -126,9 +127,10 @@ def _geometry(regions: rb.Regions) -> Geometry:
         radius = radius * np.sqrt(regions.users - np.log(regions.outage))
         radius = np.minimum(radius, (1 - _LEAST_ROW_LEFT) * np.linalg.norm(regions.centres, axis=1))
     axes, scales = _NO_AXES if regions.dense_axes is None else regions.dense_axes, regions.scales
+    moments = np.add(*moments_of(regions)) if can_evade(regions) else _NO_AXES
     squared = 2 * axes.shape[1] > axes.shape[2]
     axes = axes.conj().swapaxes(1, 2) @ axes if squared else axes
-    return Geometry(regions.centres, radius, axes, _NO_SCALES if scales is None else scales, squared)
+    return Geometry(regions.centres, radius, axes, _NO_SCALES if scales is None else scales, squared, moments)
 
 
 def _joined(parts: list[rb.Regions]) -> Geometry:
@@ -137,7 +139,7 @@ def _joined(parts: list[rb.Regions]) -> Geometry:
     centres = np.concatenate([part.centres[order] for part, order in zip(parts, orders, strict=True)])
     radius = np.concatenate([part.radius[order] for part, order in zip(parts, orders, strict=True)])
     if all(part.are_balls for part in parts):
-        return Geometry(centres, radius, _NO_AXES, _NO_SCALES, False)
+        return Geometry(centres, radius, _NO_AXES, _NO_SCALES, False, _NO_AXES)
     dimension = centres.shape[1]
     each = [
         np.eye(dimension) if p.axes is None else p.axes[row]
@@ -147,7 +149,7 @@ def _joined(parts: list[rb.Regions]) -> Geometry:
     axes = np.zeros((len(each), max(map(len, each)), dimension), np.complex128)
     for padded, own in zip(axes, each, strict=True):
         padded[: len(own)] = own
-    return Geometry(centres, radius, axes, _NO_SCALES, False)
+    return Geometry(centres, radius, axes, _NO_SCALES, False, _NO_AXES)
 
 
 class _Answers:

@@ -6,13 +6,13 @@ import robust_bf as rb
 from robust_bf.arrays import Complex, Mask
 
 # A start lights each lower limit to this share of its level, where doubling its part along the rows this often does.
-_FIRST_LIGHT, _MOST_DOUBLINGS = 0.5, 12
+FIRST_LIGHT, _MOST_DOUBLINGS = 0.5, 12
 # The share of a beam that is doubled even where it sends nothing along the rows.
 _SEED = 0.003
 _MOST_CARRIERS = 12
 
 
-def lit(task: rb.Task, beams: Complex, carriers: Mask | None = None) -> Complex:
+def lit(task: rb.Task, beams: Complex, carriers: Mask | None = None, light: float = FIRST_LIGHT) -> Complex:
     """`beams` with more along the rows of each lower limit: on all of them, or on the `carriers` alone."""
     for limit in (limit for limit in task.limits if limit.at_least):
         rows = directions = _unit_rows(limit.regions.centres)
@@ -24,7 +24,7 @@ def lit(task: rb.Task, beams: Complex, carriers: Mask | None = None) -> Complex:
             along = np.exp(1j * np.angle(rows @ beams)) * carriers * np.linalg.norm(beams) / 2
             beams = task.at_full_power(beams + directions.conj().T @ along)
         for _ in range(_MOST_DOUBLINGS):
-            if limit.received(beams) >= _FIRST_LIGHT:
+            if limit.received(beams) >= light:
                 break
             along = rows @ beams + _SEED * np.linalg.norm(beams, axis=0)
             beams = task.at_full_power(beams + directions.conj().T @ (along if carriers is None else along * carriers))

@@ -5,17 +5,24 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex
-from robust_bf_plugins.algorithms.ascent import designs, proofs
+from robust_bf_plugins.algorithms.ascent import designs, proofs, several_streams
 from robust_bf_plugins.algorithms.ascent.effort import Effort
+from robust_bf_plugins.algorithms.ascent.search import search
 from robust_bf_plugins.algorithms.sdp.common_rate import feasible_start, out_of_reach
 from robust_bf_plugins.algorithms.sdp.least_power import just_enough
 from robust_bf_plugins.algorithms.sdp.limits import check_limits
 
 
 def best_utility(task: rb.Task, effort: Effort, fallback: bool) -> rb.Proposal:
-    proposal = designs.best_utility(task, effort)
-    if (task.min_rates is None and not task.limits) or designs.is_allowed(task, proposal.design):
+    may_fall_back = fallback and _is_convex(task)
+    race = search(task, effort) if may_fall_back and several_streams.may_pay(task) else None
+    proposal = designs.best_utility(task, effort) if race is None else race.proposal(race.finish())
+    if race is None and task.min_rates is None and not task.limits:
         return proposal
+    if designs.is_allowed(task, proposal.design):
+        if may_fall_back and not task.rates(proposal.design).any():
+            return attrs.evolve(proposal, design=several_streams.heard_at_all(task, proposal.design))
+        return proposal if race is None else several_streams.improved(task, race, proposal)
     allowed = allowed_design(task, proposal.design, effort, fallback)
     # Failing this climb too, no beams may exist that meet the targets, though covariances do.
     proposal = designs.best_utility(attrs.evolve(task, start=_principal_beams(allowed)), effort)
@@ -42,9 +49,14 @@ def allowed_design(task: rb.Task, failed: Complex | None, effort: Effort, fallba
             return nearest
     assert nearest is not None
     # A local search that misses proves nothing, so duality settles the matter where it covers the task.
-    if fallback and not task.splitting and task.regions.outage is None:
+    if fallback and _is_convex(task):
         suggestions = () if task.min_rates is None else proofs.for_max_min(designs.balanced(task), effort)
         return feasible_start(task, nearest, suggestions).design
+    if task.min_rates is not None and task.meets_min_rates(task.rate_ceiling()):
+        for exponent in (0.0, -np.inf):  # with the rates as constraints, a climb takes other paths
+            other = designs.best_utility(task.with_utility(rb.PowerMean(exponent, task.min_rates)), effort).design
+            if designs.is_allowed(task, other):
+                return other
     why = "duality does not cover rate splitting or outage rates" if fallback else "fallback is off"
     if not task.meets_lower_limits(nearest) or task.min_rates is None:
         if fallback:
@@ -58,6 +70,11 @@ def allowed_design(task: rb.Task, failed: Complex | None, effort: Effort, fallba
         f"ascent found no beams that meet min_rates, and {why}, so they may still be feasible. "
         f"It reached {reached:.4f} of them. Lower them to that, raise the power or serve fewer users."
     )
+
+
+def _is_convex(task: rb.Task) -> bool:
+    """Whether given rates are a convex constraint on covariances."""
+    return not task.splitting and task.regions.outage is None
 
 
 def _principal_beams(design: Complex) -> Complex:

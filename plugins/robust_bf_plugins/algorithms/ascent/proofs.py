@@ -20,17 +20,18 @@ _SMOOTHINGS = (1e-5, 2e-6, 4e-7)
 def for_max_min(task: rb.Task, effort: Effort) -> Iterator[tuple[Complex, Scenario]]:
     """Ever better beams, each with the scenario that suits it. They may miss `min_rates` or a lower limit."""
     if too_large_to_prove(task) is None:
-        yield from _sharpened(search(task, effort))
+        yield from sharpened(search(task, effort))
 
 
 def for_least_power(task: rb.Task, allowed: Complex, effort: Effort) -> Iterator[tuple[Complex, Scenario]]:
     """Likewise from the beams `allowed`. These meet all that the task asks, as those do."""
     start = just_enough(task, allowed)
-    for beams, scenario in _sharpened(designs.descent(task, start, effort)):
+    for beams, scenario in sharpened(designs.descent(task, start, effort)):
         yield designs.made_good(task, beams, start), scenario
 
 
-def _sharpened(race: Race) -> Iterator[tuple[Complex, Scenario]]:
+def sharpened(race: Race) -> Iterator[tuple[Complex, Scenario]]:
+    """Likewise from a race's best climb."""
     best = max(race.finish(), key=lambda entrant: entrant.score)
     for smoothing in _SMOOTHINGS:
         best = race.sharpened(best, smoothing)

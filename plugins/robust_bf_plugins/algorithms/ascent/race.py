@@ -22,11 +22,13 @@ _ROUGH_FEASIBILITY, _VIOLATION_PRICE = 0.01, 10.0
 _OUT_OF_REACH = 0.05
 # Nor did one whose penalties have grown by this factor.
 _RUNAWAY = 1000.0
+# Soft penalties let a climb stray past a limit on received power into another basin, so a patient one has firmer ones.
+_FIRM = 8.0
 # A rough climb's merit may be too low by this much for each user. Up to this many within that are refined.
 _ROUGH_ERROR, _FINALISTS = 1.5e-3, 3
-# A rough climb is given up if this many more steps at its pace would not take the lead. Shares of a common rate follow
-# the beams along a narrow valley, where the pace says much less.
-_RACING, _RACING_WITH_SHARES = 8.0, 100.0
+# A rough climb is given up if this many more steps at its pace would not take the lead. The pace says much less for a
+# patient climb, and for shares of a common rate, which follow the beams along a narrow valley.
+_RACING, _PATIENT_RACING = 8.0, 100.0
 # Rates this near, relative to their sum, are at the same local optimum.
 _SAME_RATES = 0.05
 # A user under this share of the highest rate is not served.
@@ -67,7 +69,7 @@ def schedule(users: int, constrained: bool, strict: bool, splitting: bool, effor
     else:
         rough, refining = Stage(1e-2, 3.0, 1e-4), Stage(1e-3, 5.0, 5e-6)
         finishing = Stage(1e-4, 20.0, 4 * min(users, 8) * tolerance)
-    racing = _RACING_WITH_SHARES if splitting else _RACING
+    racing = _PATIENT_RACING if splitting else _RACING
     parts = [
         [rough._replace(feasibility=_ROUGH_FEASIBILITY, rounds=12, racing=racing, merging=True, metric_age=6)],
         [refining._replace(feasibility=1e-3, racing=6 * racing)],
@@ -123,15 +125,23 @@ class Race:
     def leader(self) -> Entrant:
         return max(self._entrants, key=_score)
 
-    def enter(self, beams: Complex, *, shares: Real | None = None, ceilings: Real | float = math.inf) -> list[Entrant]:
+    def enter(
+        self, beams: Complex, *, shares: Real | None = None, ceilings: Real | float = math.inf, patient: bool = False
+    ) -> list[Entrant]:
         """Climb roughly from each of `beams`, unless its ceiling is a merit that has been passed.
 
+        `patient` is for starts far from any optimum, whose climbs are slow before they gain.
         Returns the climbs that got anywhere, and the first in any case.
         """
         landscape = self.landscape
         known = self.leader if landscape.constrained and self._entrants and landscape.best > -math.inf else None
         batch = landscape.batch(beams, shares, None if known is None else known.batch.constraints[known.row], ceilings)
-        landscape.climb(batch, range(len(beams)), self._schedule.rough)
+        stages = self._schedule.rough
+        if patient:
+            stages = stages.copy()
+            stages["racing"] = _PATIENT_RACING
+            batch.constraints["penalty"] *= _FIRM if self.task.limits else 1.0
+        landscape.climb(batch, range(len(beams)), stages)
         entrants = [
             Entrant(score, batch, row) for row, score in enumerate(self._scores(batch)) if score > -math.inf or not row
         ]
@@ -159,8 +169,9 @@ class Race:
         task, landscape, best = self.task, self.landscape, finished[0]
         beams = best.beams
         iterations = best.iterations
+        given = [] if task.start is None or not task.start.any() else [task.start]  # smoothing may lead a climb off it
         if landscape.constrained or not iterations:
-            designs = [task.at_full_power(each.beams) for each in finished]
+            designs = [task.at_full_power(design) for design in (*(each.beams for each in finished), *given)]
             (_, utility), beams = max(
                 ((standing(task, design), design) for design in designs), key=lambda pair: pair[0]
             )

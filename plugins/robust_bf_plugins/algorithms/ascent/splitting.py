@@ -6,10 +6,10 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex, Mask, Real
+from robust_bf_plugins.algorithms.ascent.demands import may_drop, required_users
 from robust_bf_plugins.algorithms.ascent.effort import Effort
 from robust_bf_plugins.algorithms.ascent.landscape import Landscape
 from robust_bf_plugins.algorithms.ascent.race import Entrant, Race
-from robust_bf_plugins.algorithms.ascent.search import may_drop, required_users
 from robust_bf_plugins.algorithms.ascent.starts import Starts, with_one_more
 from robust_bf_plugins.algorithms.ascent.subsets import Subsets, masks_of
 

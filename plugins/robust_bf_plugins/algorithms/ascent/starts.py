@@ -9,7 +9,7 @@ import numpy as np
 import robust_bf as rb
 from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.landscape import Landscape
-from robust_bf_plugins.algorithms.ascent.lighting import lit
+from robust_bf_plugins.algorithms.ascent.lighting import FIRST_LIGHT, lit
 from robust_bf_plugins.algorithms.ascent.starting_kernels.regularised import (
     Channels,
     estimated_rates,
@@ -34,18 +34,19 @@ class Patterns(NamedTuple):
 
 
 class Starts:
-    """Makes starting points for one task.
+    """Makes starting points for one task. They keep the upper limits by steering around them, or else by being quiet.
 
     Attributes:
         weights: the relative power that each user would get. It is 0 for one who does not count.
     """
 
-    def __init__(self, landscape: Landscape) -> None:
+    def __init__(self, landscape: Landscape, *, quiet: bool = False) -> None:
         self._task = task = landscape.task
         layout, geometry = landscape.model.layout, landscape.model.users
         rows, variance = geometry.centres[: task.users], np.square(geometry.radius[: task.users, None])
-        if task.limits:
-            rows = np.concatenate([rows, *(limit.regions.centres for limit in task.limits if not limit.at_least)])
+        self._avoided = [limit.regions for limit in task.limits if not (limit.at_least or quiet)]
+        if self._avoided:
+            rows = np.concatenate([rows, *(regions.centres for regions in self._avoided)])
         spread = variance
         if not task.regions.are_balls:
             axes = task.regions.dense_axes
@@ -72,7 +73,7 @@ class Starts:
         """Regularised zero forcing for each row of `powers`, which multiply `weights`, with this share of the power."""
         return regularised_beams(self._at(power), self.weights, powers if attention is None else attention, powers)
 
-    def fitted(self, starts: Complex) -> Complex:
+    def fitted(self, starts: Complex, light: float = FIRST_LIGHT) -> Complex:
         """`starts` moved near enough to the limits for the method of multipliers."""
         task = self._task
         if task.power.only_total and not task.limits:
@@ -83,7 +84,11 @@ class Starts:
             starts = starts * np.sqrt(sent.sum(axis=2) / ((sent * loads).sum(axis=2) + 1e-300))[:, None, :]
         if not task.limits and task.power.antenna is None:
             return starts
-        return np.array([lit(task, task.at_full_power(start)) for start in starts])
+        for regions in self._avoided:  # and as far as it alone breaks a limit
+            reach = regions.radius[:, None] * np.array([np.linalg.norm(regions.response(s), axis=1) for s in starts])
+            loads = ((np.abs(regions.centres @ starts) + reach) ** 2).sum(axis=1, keepdims=True)
+            starts = starts / np.sqrt(np.maximum(loads, 1))
+        return np.array([lit(task, task.at_full_power(start), light=light) for start in starts])
 
     def _at(self, power: float) -> tuple[object, ...]:
         return tuple(self._channels if power == 1 else self._channels._replace(budgets=power * self._channels.budgets))

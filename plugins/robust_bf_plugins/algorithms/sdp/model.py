@@ -14,10 +14,14 @@ MOST_MOMENT_ENTRIES = 5_000_000
 _HIGHEST_RATE = 500  # its SINR, squared, is still a float
 
 
+def variables_of(task: rb.Task) -> int:
+    support = task.power.support
+    return task.users * task.dimension**2 if support is None else int((support.sum(axis=0) ** 2).sum())
+
+
 def too_large(task: rb.Task) -> str | None:
     """Why the task's programs are too large to pose, if they are."""
-    users, dimension, support = task.users, task.dimension, task.power.support
-    variables = users * dimension**2 if support is None else int((support.sum(axis=0) ** 2).sum())
+    users, dimension, variables = task.users, task.dimension, variables_of(task)
     if variables > MOST_VARIABLES:
         return (
             f"{users} users in {dimension} dimensions make programs of {variables:,} variables, "

@@ -24,6 +24,7 @@ from robust_bf_plugins.algorithms.ascent.kernels.linalg import (
 )
 from robust_bf_plugins.algorithms.ascent.kernels.merit import Climb
 from robust_bf_plugins.algorithms.ascent.kernels.records import Layout
+from robust_bf_plugins.algorithms.ascent.kernels.shaped_metric import apply_factor, factor_for_beam
 
 # No beam's power is priced under this share of the mean, though its user's rate counts for nothing just now.
 _LEAST_PRICE = 0.5
@@ -38,7 +39,8 @@ class Metric(NamedTuple):
     """Group g has the beams `starts[g]` to `starts[g + 1]`; a common beam is a group that leaks to nobody.
 
     Its weighted channel is vectors @ columns[g].T, with orthogonal columns, whose adjoint is rows[g]. For each beam,
-    `own` is its user's row of those vectors, and `inverses` is 1 / (price + the columns' squared lengths).
+    `own` is its user's row of those vectors, and `inverses` is 1 / (price + the columns' squared lengths). Where
+    `factors` has one for each beam, the `shaped_metric` takes the place of all that.
     """
 
     starts: Integer
@@ -50,6 +52,7 @@ class Metric(NamedTuple):
     prices: Real
     whitened: Complex
     leaks: Complex
+    factors: Complex
 
 
 class Room(NamedTuple):
@@ -80,6 +83,7 @@ def metric_for(layout: Layout, climb: Climb) -> tuple[Metric, Room]:
         np.empty(climb.streams),
         matrices(2, users, dimension),
         matrix(users, size),
+        matrices(users if len(climb.users.moments) else 0, dimension, dimension),
     )
     return metric, Room(np.empty((2, size)), matrices(2, size, size), matrix(size, dimension), room_for_eigen(size))
 
@@ -113,6 +117,10 @@ def update_metric(metric: Metric, room: Room, layout: Layout, climb: Climb, poin
     for group in range(groups):
         for n in range(dimension):
             whitening[group, n] = whitening[groups, n] * layout.supports[layout.group[climb.served[starts[group]]], n]
+        if len(metric.factors):
+            for k in range(starts[group], starts[group + 1]):
+                factor_for_beam(metric.factors[k], climb, k, prices[k], whitening[group], stiffness)
+            continue
         for row in range(size):
             scale = np.sqrt(stiffness * leaks[row]) if 0 < leaks[row] < 1e100 else 0.0
             centre = climb.users.centres[row] if row < users else climb.bystanders.centres[row - users]
@@ -132,11 +140,15 @@ def update_metric(metric: Metric, room: Room, layout: Layout, climb: Climb, poin
 
 @in_place
 def apply_metric(out: Real, metric: Metric, gradient: Real) -> None:
-    starts, whitening, rows, columns, own, inverses, prices, both, leaks = metric
+    starts, whitening, rows, columns, own, inverses, prices, both, leaks, factors = metric
     (groups, size, dimension), users, streams = rows.shape, len(own), len(prices)
     whitened, spill = both[0], both[1]
     for group in range(groups):
         first, end = starts[group], starts[group + 1]
+        if len(factors):
+            for k in range(first, end):
+                apply_factor(out, factors[k], whitening[group], gradient, k, streams, spill[k])
+            continue
         for k in range(first, end):
             for n in range(dimension):
                 whitened[k, n] = times(whitening[group, n], entry(gradient, n * streams + k))

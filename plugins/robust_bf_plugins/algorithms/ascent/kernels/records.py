@@ -44,7 +44,8 @@ POWER_MEAN, MAX_MIN, ANY_UTILITY, LEAST_POWER = range(4)
 class Geometry(NamedTuple):
     """The arrays of an `rb.Regions`. `axes` and `scales` are empty where they do not apply.
 
-    With `squared`, `axes` holds each axesᴴ axes, which saves work where they are of nearly full rank.
+    With `squared`, `axes` holds each axesᴴ axes, which saves work where they are of nearly full rank. `moments` is
+    empty, or for the `shaped_metric` holds each centreᴴ centre + radius² axesᴴ axes.
     """
 
     centres: Complex
@@ -52,10 +53,11 @@ class Geometry(NamedTuple):
     axes: Complex
     scales: Real
     squared: bool
+    moments: Complex
 
 
 class Selection(NamedTuple):
-    """The ellipsoids `rows` of a Geometry. `axes` and `scales` are still those of all."""
+    """The ellipsoids `rows` of a Geometry. `axes`, `scales` and `moments` are still those of all."""
 
     rows: Integer
     centres: Complex
@@ -64,6 +66,7 @@ class Selection(NamedTuple):
     axes: Complex
     scales: Real
     squared: bool
+    moments: Complex
 
 
 class Layout(NamedTuple):

@@ -60,7 +60,9 @@ def select(geometry: Geometry, owners: Integer, users: int) -> Selection:
             centres[i, n] = geometry.centres[rows[i], n]
     conjugated = matrix(dimension, count)
     adjoint(conjugated, centres)
-    return Selection(rows, centres, conjugated, radius, geometry.axes, geometry.scales, geometry.squared)
+    return Selection(
+        rows, centres, conjugated, radius, geometry.axes, geometry.scales, geometry.squared, geometry.moments
+    )
 
 
 @subroutine

@@ -84,7 +84,7 @@ def inverse_for(channels: Channels, group: int, attention: Real, active: Integer
         noise += attention[k] * channels.spread[k, group]
     for row in range(len(channels.rows)):
         if row >= users or attention[row] > 0:
-            active[size], roots[size] = row, np.sqrt((attention[row] if row < users else 1.0) / noise)
+            active[size], roots[size] = row, np.sqrt(attention[row] / noise) if row < users else 1.0
             size += 1
     for i in range(size):
         for j in range(size):
@@ -122,6 +122,8 @@ def regularised_beams(fields: Any, worths: Real, attention: Real, weights: Real)
             firm[k], signals[k] = asked[k] * (claims[k] > 0), 0
         share_power(channels, firm, asked, powers)
         share_power(channels, claims, claims, heeded)
+        for k in range(users if len(channels.budgets) > 1 else 0):  # or a user alone on its transmitter gets it all
+            heeded[k] = min(heeded[k], attention[start, k])
         for group in range(len(channels.grams)):
             used, support = inverse_for(channels, group, heeded, active, roots, inverse), channels.supports[group]
             place = 0
