@@ -54,7 +54,7 @@ def test_a_sample_of_the_campaign(features):
     check_all(range(40), **features)
 
 
-@pytest.mark.parametrize("seed", [2735, 5768, 10853, 14100])
+@pytest.mark.parametrize("seed", [2735, 5768, 10853, 11341, 14100])
 @pytest.mark.parametrize("backend", ["dense", "picos"])
 def test_max_min_is_proven_where_interference_dwarfs_the_noise(seed, backend):
     assert rb.solve(hard_problem(seed).problem, backend=backend).status is rb.Status.OPTIMAL
@@ -64,7 +64,7 @@ def test_least_power_is_proven_above_rank_one():
     check(17165)
 
 
-@pytest.mark.parametrize("seed", [373, 661])
+@pytest.mark.parametrize("seed", [121, 373, 661])
 def test_rate_splitting_meets_rates_that_its_max_min_search_misses(seed):
     check(seed, networks=True, scheme="rate-splitting")
 

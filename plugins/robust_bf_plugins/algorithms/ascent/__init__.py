@@ -8,7 +8,7 @@ A map, from the top down. docs/methods.md derives the mathematics.
     subset_search which user subsets are climbed, of the `subsets` that estimates favour, for the task's `demands`
     roles         starts around the leader, in which other users are avoided or ignored
     starts        the starting points, and estimates of their rates (compiled in `starting_kernels`)
-    evasion       the same for loud errors that are not balls; `lighting` for lower limits
+    evasion       the same for loud errors that are not balls; `lighting` for lower limits; `multicast` for a common beam
     race          rough climbs, of which the leaders are finished
     landscape     a task as the kernels see it; `constraints` makes its augmented Lagrangian
     kernels       one climb: `climb` runs `lbfgs` on `merit`

@@ -9,6 +9,7 @@ from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.demands import may_drop, required_users
 from robust_bf_plugins.algorithms.ascent.effort import Effort
 from robust_bf_plugins.algorithms.ascent.landscape import Landscape
+from robust_bf_plugins.algorithms.ascent.multicast import multicast_beams
 from robust_bf_plugins.algorithms.ascent.race import Entrant, Race
 from robust_bf_plugins.algorithms.ascent.starts import Starts, with_one_more
 from robust_bf_plugins.algorithms.ascent.subsets import Subsets, masks_of
@@ -26,10 +27,8 @@ _GAIN = 3e-4
 _SECOND_TRIES, _SECOND_POWER = 4, 0.15
 # A private stream under this share of the strongest has died out.
 _NO_STREAM = 1e-4
-# The common beam is the best of this many seeded tries, each after this many alternating projections.
-_MULTICAST_TRIES, _MULTICAST_STEPS = 12, 12
-# Common beams with a larger overlap are the same. Up to this many others are tried beside each leader's private beams.
-_SAME_BEAM, _OTHER_COMMON_BEAMS = 0.9, 3
+# Up to this many other common beams are tried beside each leader's private beams.
+_OTHER_COMMON_BEAMS = 3
 
 
 class Roles(NamedTuple):
@@ -156,24 +155,5 @@ class _SplitStarts:
 
     def _common_beams_for(self, served: bytes) -> Complex:
         if served not in self._common_beams:
-            self._common_beams[served] = _multicast_beams(self._task.regions, np.frombuffer(served, bool))
+            self._common_beams[served] = multicast_beams(self._task.regions, np.frombuffer(served, bool))
         return self._common_beams[served]
-
-
-def _multicast_beams(regions: rb.Regions, served: Mask) -> Complex:
-    """Rows of distinct unit beams whose weakest amplitude is large beside the errors, the best first."""
-    chosen = served[regions.owner]
-    rows, reach = regions.centres[chosen], regions.radius[chosen, None]
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    rows, reach = rows / lengths, reach / lengths
-    left, values, right = np.linalg.svd(rows, full_matrices=False)
-    inverse = (right.conj().T * (values / (values**2 + 0.1))) @ left.conj().T
-    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(rows), _MULTICAST_TRIES)))
-    wanted = reach + 0.5 * (lengths.min() / lengths) ** 0.5
-    for _ in range(_MULTICAST_STEPS):
-        beams = inverse @ (wanted * phases)
-        phases = np.exp(1j * np.angle(rows @ beams))
-    beams /= np.linalg.norm(beams, axis=0)
-    beams = beams[:, np.argsort(-((np.abs(rows @ beams) - reach) / wanted).min(axis=0))]
-    repeated = np.triu(np.abs(beams.conj().T @ beams) > _SAME_BEAM, 1).any(axis=0)
-    return np.ascontiguousarray(beams[:, ~repeated].T)

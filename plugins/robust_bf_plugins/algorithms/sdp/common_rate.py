@@ -25,6 +25,7 @@ _FLOOR_MARGIN = 2e-6
 # Power is free on an antenna whose limit is slack, so there the least error in a moment is worth any rate. A small
 # price on the total prevents that, and loosens the bound by at most its share of the power.
 _LEAST_TOTAL_PRICES = (1e-4, 1e-3, 1e-2, 1e-1)
+_LEAST_POWER = 1e-6  # that a program is scaled for
 _INACCURATE = "its answers are too inaccurate to narrow the bounds further"
 
 
@@ -65,9 +66,11 @@ class Bracket:
         if self.is_closed or too_large(self._task) is not None:
             return
         self._bisect(Frontier(self._task))
-        if self.failure == _INACCURATE:  # what is rounding in one scaling of the variables may not be in another
-            self.failure = None
-            self._bisect(Frontier(self._task, np.ones(self._task.users)))
+        assert self.best is not None
+        for powers in (_powers_of(self.best.design), np.ones(self._task.users)):
+            if self.failure == _INACCURATE:  # what is rounding in one scaling of the variables may not be in another
+                self.failure = None
+                self._bisect(Frontier(self._task, powers))
 
     def _bisect(self, frontier: Frontier) -> None:
         idle = 0
@@ -105,6 +108,11 @@ class Bracket:
 
     def _level(self, rates: Real) -> float:
         return float((rates[self._counted] / self._weights[self._counted]).min())
+
+
+def _powers_of(design: Complex) -> Real:
+    powers = np.linalg.norm(design, axis=0) ** 2 if design.ndim == 2 else np.trace(design, axis1=1, axis2=2).real
+    return np.asarray(np.maximum(powers, _LEAST_POWER))
 
 
 def feasible_start(task: rb.Task, design: Complex, suggestions: Iterable[tuple[Complex, Scenario]] = ()) -> Candidate:
