@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import robust_bf as rb
+from robust_bf_plugins.algorithms.ascent.starting_kernels.tabu import tabu_path
 from support import SELECTION, channel, each_case, problem_of, random_covariance, rayleigh_problem
 
 
@@ -51,3 +52,34 @@ def test_it_is_never_below_serving_the_strongest_user_alone(utility, antennas, r
     problem = rayleigh_problem(3, 7, antennas, noise=noise, uncertainty=errors, utility=utility)
     capacity = np.log2(1 + 10 * ((1 - radius) * np.linalg.norm(problem.channel, axis=1).max()) ** 2 / noise)
     assert rb.solve(problem).utility >= 0.9999 * problem.utility.value(capacity * np.eye(7)[0])
+
+
+@pytest.mark.parametrize(
+    ("draw", "size", "radius", "users"),
+    [
+        (67, (24, 8), 0.05, [3, 4, 5, 11, 16, 17, 22, 23]),  # many swaps from the greedy subsets
+        (1, (32, 8), 0.05, [8, 9, 10, 16, 21, 23, 25, 31]),
+        (5, (12, 4), 0.3, [0, 3, 7, 10]),  # one user alone has the best estimate
+        (1, (24, 6), 0.4, [3, 4, 6, 11, 15, 16, 20, 21]),
+        (4, (32, 8), 0.3, [8, 10, 15, 17, 20, 22, 24, 25, 26]),  # far more beams than antennas leak more than few
+    ],
+)
+def test_a_crowd_does_as_well_as_a_good_subset_of_it(draw, size, radius, users):
+    rows, errors = channel(draw, *size), rb.uncertainty("sphere", radius=radius, relative=True)
+    crowd, subset = (rb.solve(rb.Problem(each, 10, noise=0.1, uncertainty=errors)) for each in (rows, rows[users]))
+    assert crowd.utility >= 0.998 * subset.utility
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("draw", range(3))
+def test_the_tabu_search_reaches_the_best_subset_and_keeps_its_sums_exact(draw, weighted):
+    rng, rows = np.random.default_rng(draw), 5 * channel(draw, 13, 4)
+    matrix = np.eye(13) + rows @ rows.conj().T
+    weights = rng.uniform(0.8, 1.2, 13) if weighted else np.ones(13)
+
+    def sum_rate(users):
+        return -weights[users] @ np.log(np.linalg.inv(matrix[np.ix_(users, users)]).diagonal().real)
+
+    path, sums = tabu_path(matrix, weights, np.arange(4), rng.random((300, 2)))
+    assert sums == pytest.approx([sum_rate(np.flatnonzero(mask)) for mask in path])
+    assert sums.max() == pytest.approx(max(sum_rate(list(each)) for each in itertools.combinations(range(13), 4)))

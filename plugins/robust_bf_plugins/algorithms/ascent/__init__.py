@@ -5,10 +5,12 @@ A map, from the top down. docs/methods.md derives the mathematics.
     objectives    the best utility and the least power, with `min_rates` and the limits met or an error
     designs       the best that a local search finds for them; `several_streams` goes on from there with cone programs
     search        which starting points are climbed; `splitting` does that for rate splitting
-    subset_search which user subsets are climbed, of the `subsets` that estimates favour, for the task's `demands`
+    subset_search which user subsets are climbed, for the task's `demands`
+    subsets       those that estimates favour, around greedy ones and `distant_subsets`
     roles         starts around the leader, in which other users are avoided or ignored
     starts        the starting points, and estimates of their rates (compiled in `starting_kernels`)
-    evasion       the same for loud errors that are not balls; `lighting` for lower limits; `multicast` for a common beam
+    evasion       the same for loud errors that are not balls; `lighting` for lower limits
+    multicast     the same for a common beam
     race          rough climbs, of which the leaders are finished
     landscape     a task as the kernels see it; `constraints` makes its augmented Lagrangian
     kernels       one climb: `climb` runs `lbfgs` on `merit`

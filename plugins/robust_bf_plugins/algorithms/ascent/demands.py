@@ -8,6 +8,9 @@ from robust_bf.arrays import Mask
 # A utility this much steeper near zero than at high rates is taken to want every user served.
 _STEEP = 20.0
 
+# Errors that reach this share of a row's length are large: estimates and regularised zero forcing know less there.
+_LARGE_ERROR = 0.15
+
 
 def may_drop(task: rb.Task) -> bool:
     return task.mean is None or task.mean.exponent > 0
@@ -31,3 +34,11 @@ def wants_everyone(task: rb.Task) -> bool:
     high = task.rate_ceiling() / 2
     steep, flat = (task.utility_and_gradient(rates)[1].sum() for rates in (high / _STEEP**4, high))
     return bool(steep > _STEEP * flat)
+
+
+def errors_are_large(task: rb.Task) -> bool:
+    regions = task.regions
+    return (
+        bool((regions.radius > _LARGE_ERROR * np.linalg.norm(regions.centres, axis=1)).any())
+        or len(regions.radius) > task.users
+    )

@@ -7,7 +7,13 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Real
-from robust_bf_plugins.algorithms.ascent.demands import is_linear, is_max_min, may_drop, required_users
+from robust_bf_plugins.algorithms.ascent.demands import (
+    errors_are_large,
+    is_linear,
+    is_max_min,
+    may_drop,
+    required_users,
+)
 from robust_bf_plugins.algorithms.ascent.effort import Effort
 from robust_bf_plugins.algorithms.ascent.evasion import Evasion, can_evade
 from robust_bf_plugins.algorithms.ascent.landscape import Landscape
@@ -23,8 +29,6 @@ from robust_bf_plugins.algorithms.safe_directions import safest_beams
 _WEAK_RATE, _WEAK_NET_RATE = 3.0, 1.0
 # A climb is not expected to pass an estimated rate by more than this factor and then this many bit/s/Hz.
 _ESTIMATE_FACTOR, _ESTIMATE_SLACK = 1.06, 0.2
-# Errors that are not balls get starts of their own where they reach this share of a row's length.
-_LARGE_ERROR = 0.15
 # How many users who are left out get another try with little power.
 _SECOND_TRIES = 4
 
@@ -37,7 +41,7 @@ def search(task: rb.Task, effort: Effort) -> Race:
     _try_subsets(race, starts, trusted=not (unusual or race.landscape.constrained))
     if any(not limit.at_least for limit in task.limits) and not is_max_min(task):
         _try_subsets(race, Starts(race.landscape, quiet=True), trusted=False)
-    if unusual and (task.users <= FEW_USERS or _errors_are_large(task) or race.leader.score == -math.inf):
+    if unusual and (task.users <= FEW_USERS or errors_are_large(task) or race.leader.score == -math.inf):
         race.enter(starts.fitted(np.array([safest_beams(task), leakage_aware_beams(task)])))
     if can_evade(task.regions) and not is_max_min(task):
         _try_evasion(race, starts)
@@ -54,14 +58,6 @@ def search(task: rb.Task, effort: Effort) -> Race:
     if has_roles and (task.features or not is_linear(task)):
         try_other_roles(race, starts)
     return race
-
-
-def _errors_are_large(task: rb.Task) -> bool:
-    regions = task.regions
-    return (
-        bool((regions.radius > _LARGE_ERROR * np.linalg.norm(regions.centres, axis=1)).any())
-        or len(regions.radius) > task.users
-    )
 
 
 def _try_subsets(race: Race, starts: Starts, *, trusted: bool) -> None:

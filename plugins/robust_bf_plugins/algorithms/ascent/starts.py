@@ -38,6 +38,7 @@ class Starts:
 
     Attributes:
         weights: the relative power that each user would get. It is 0 for one who does not count.
+        spread: the power that each user's errors add to a unit beam, where there is one transmitter.
     """
 
     def __init__(self, landscape: Landscape, *, quiet: bool = False) -> None:
@@ -63,7 +64,7 @@ class Starts:
             budgets = task.power.transmitter / task.power.transmitter.sum()
             spread = np.broadcast_to(spread, (task.users, len(grams))).copy()
         self._channels = Channels(rows, grams, layout.group, layout.supports, spread, serving, budgets)
-        self.weights = _weights(task)
+        self.weights, self.spread = _weights(task), spread[:, 0]
 
     def estimated_rates(self, subsets: Mask, power: float = 1.0) -> Real:
         """Rates (subsets, users) near what a climb would reach by serving each subset with this share of the power."""

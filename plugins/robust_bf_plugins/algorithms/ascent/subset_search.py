@@ -1,12 +1,20 @@
 """Which user subsets are climbed, where there are too many to try them all."""
 
+import functools
 import math
 
 import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Mask, Real
-from robust_bf_plugins.algorithms.ascent.demands import is_linear, may_drop, required_users, wants_everyone
+from robust_bf_plugins.algorithms.ascent.demands import (
+    errors_are_large,
+    is_linear,
+    may_drop,
+    required_users,
+    wants_everyone,
+)
+from robust_bf_plugins.algorithms.ascent.distant_subsets import distant_subsets
 from robust_bf_plugins.algorithms.ascent.race import Race
 from robust_bf_plugins.algorithms.ascent.starts import FAINT, LOUD, WEAK, Starts
 from robust_bf_plugins.algorithms.ascent.subsets import Subsets, masks_of
@@ -22,6 +30,8 @@ _BARELY_ESTIMATED = {
 }
 # A list of subsets is left when so many in a row have lost that their climbs took this much work, within these counts.
 PATIENCE_WORK, _LEAST_PATIENCE, _MOST_PATIENCE, _WIDE_PATIENCE = 1.5e6, 2, 16, 64
+# Under large errors, estimates rank the subsets less well. So much more work goes into them.
+_PATIENCE_UNDER_LARGE_ERRORS = 3
 BATCH = 4
 # For the plain sum rate, an estimate this far above what its climb reached is still no sign of trouble.
 _ESTIMATE_NOISE = 0.03
@@ -38,20 +48,28 @@ class SubsetSearch:
         self._race, self._starts, task, landscape = race, starts, race.task, race.landscape
         features = task.features
         barely = features & _BARELY_ESTIMATED or (not may_drop(task) and task.users > task.dimension)
-        self._margin = _WIDEST_MARGIN if barely else _WIDER_MARGIN if features or not task.mean else _MARGIN
+        rough = not features and task.mean and errors_are_large(task)
+        self._margin = _WIDEST_MARGIN if barely else _WIDER_MARGIN if features or rough or not task.mean else _MARGIN
+        self._patience_work = PATIENCE_WORK * (_PATIENCE_UNDER_LARGE_ERRORS if rough else 1)
         # How a user outside the subset starts, and the rate to expect for it.
         loud = required_users(task) | (not may_drop(task))
         needed = loud | wants_everyone(task)
         self._powers, self._attention = np.where(loud, LOUD, WEAK), np.where(needed, FAINT, 0.0)
         self._least_rates = needed * UNFAVOURED_RATE
-        self._subsets = Subsets(self._estimate, starts.weights > 0, len(landscape.model.layout.supports))
+        # Under large errors one user alone is a peak of its own, which would crowd out the others. Ceilings find it.
+        fewest = 2 if may_drop(task) and not barely else 1
+        self._subsets = Subsets(self._estimate, starts.weights > 0, len(landscape.model.layout.supports), fewest)
         self._climbed: set[bytes] = set()
         self._best, self._surplus, self._size = -math.inf, -math.inf, 1
 
     def run(self) -> None:
         task, subsets, weights = self._race.task, self._subsets, self._starts.weights
-        rows = task.regions.centres[: task.users] * np.sqrt(weights / weights.max())[:, None]
-        subsets.explore(rows if task.power.support is None else rows * task.power.support.T)
+        centres = task.regions.centres[: task.users]
+        rows = centres * np.sqrt(weights / weights.max())[:, None]
+        if task.power.support is None:
+            subsets.explore(rows, functools.partial(distant_subsets, centres, self._starts.spread, weights))
+        else:
+            subsets.explore(rows * task.power.support.T)
         self._climb(subsets.ranked(4 * _WIDE_PATIENCE), until_gain=False)
         while self._best > -math.inf:
             key = (self._race.leader.favoured & (weights > 0)).tobytes()
@@ -84,7 +102,8 @@ class SubsetSearch:
         estimates, margin = self._subsets.merits, self._margin
         keys, misses, gained = [key for key in keys if key not in self._climbed], 0, False
         while keys and misses < self._patience() and not (gained and until_gain):
-            least = self._best - self._surplus - margin / self._size if self._surplus > -math.inf else -math.inf
+            doubt = max(margin / self._size, self._surplus)  # estimates that were far out once may be so twice over
+            least = self._best - self._surplus - doubt if self._surplus > -math.inf else -math.inf
             count = min(BATCH, self._patience() - misses) if self._climbed else 1
             chosen, keys = [key for key in keys[:count] if estimates[key] >= least], keys[count:]
             if not chosen:
@@ -103,5 +122,5 @@ class SubsetSearch:
 
     def _patience(self) -> int:
         served = max(self._size, int(np.count_nonzero(self._attention)))
-        affordable = int(PATIENCE_WORK / self._race.landscape.cost(served))
+        affordable = int(self._patience_work / self._race.landscape.cost(served))
         return max(_LEAST_PATIENCE, min(affordable, _MOST_PATIENCE if self._margin == _MARGIN else _WIDE_PATIENCE))

@@ -18,7 +18,10 @@ _ALL_SUBSETS_UP_TO = 8
 _WORTH_EXPLORING = 0.3
 # How many users each start a greedy order of their own, where users outnumber the dimensions.
 _GREEDY_ORDERS = 8
-_MOST_EXPLORED = 48
+# How many subsets are explored around, and of how many sizes distant ones are sought.
+_MOST_EXPLORED, _MOST_SIZES = 48, 5
+# After distant ones little is left to find. Exploring then ends once it has taken both this count and this work.
+_ENOUGH_EXPLORED, _ENOUGH_WORK = 12, 2e6
 
 
 class Subsets:
@@ -28,18 +31,25 @@ class Subsets:
         estimate: gives the merits and the rates (subsets, users) for masks (subsets, users).
         allowed: who may be in a subset.
         groups: how many times an estimate's work is multiplied by a network.
+        fewest: how many users a subset has at least.
     """
 
-    def __init__(self, estimate: Callable[[Mask], tuple[Real, Real]], allowed: Mask, groups: int) -> None:
+    def __init__(
+        self, estimate: Callable[[Mask], tuple[Real, Real]], allowed: Mask, groups: int, fewest: int = 1
+    ) -> None:
         self._estimate, self._allowed, self._groups = estimate, allowed, groups
+        self._fewest = min(fewest, max(1, int(allowed.sum())))
         self.merits: dict[bytes, float] = {}
         self._unexplored: list[tuple[float, bytes]] = []
         self._neighbours: dict[bytes, list[bytes]] = {}
         self._complete = len(allowed) <= _ALL_SUBSETS_UP_TO
         self._work = 0.0
 
-    def explore(self, rows: np.ndarray) -> None:
-        """Start from greedy orders of the channel's `rows`, and go on from the best subset while any is near it."""
+    def explore(self, rows: np.ndarray, distant: Callable[[Mask, int], Mask] | None = None) -> None:
+        """Start from greedy orders of the channel's `rows`, and go on from the best subset while any is near it.
+
+        `distant` gives more subsets to start from, for the best so far and a size.
+        """
         users = len(self._allowed)
         if self._complete:
             self._add((np.arange(1, 1 << users)[:, None] >> np.arange(users)) & 1 == 1)
@@ -52,8 +62,12 @@ class Subsets:
         if self._groups > 1 and users**2 * _OVERHEAD < _WORK_FOR_NEIGHBOURS:  # those orders see no other transmitter
             singles = np.eye(users, dtype=bool)
             self._add((singles[:, None] | singles)[np.triu_indices(users)])
+        if distant is not None:
+            self._add_distant(distant)
         best = -math.inf
         while self._unexplored and self._work < _WORK_FOR_EXPLORING and len(self._neighbours) < _MOST_EXPLORED:
+            if distant is not None and len(self._neighbours) >= _ENOUGH_EXPLORED and self._work > _ENOUGH_WORK:
+                break
             loss, key = heapq.heappop(self._unexplored)
             best = max(best, -loss)
             if (best + loss) * key.count(1) > _WORTH_EXPLORING:
@@ -83,17 +97,31 @@ class Subsets:
             )
         swaps = (flips[inside, None] ^ flips[outside]).reshape(-1, len(subset))
         keys = self._add(np.concatenate([subset[None], subset ^ moves, subset ^ swaps]))
-        self._neighbours[key] = sorted(filter(any, keys), key=self.merits.__getitem__, reverse=True)
+        self._neighbours[key] = sorted(
+            filter(self.merits.__contains__, keys), key=self.merits.__getitem__, reverse=True
+        )
         return self._neighbours[key]
 
     def ranked(self, count: int) -> list[bytes]:
         return heapq.nlargest(count, self.merits, key=self.merits.__getitem__)
 
+    def _add_distant(self, distant: Callable[[Mask, int], Mask]) -> None:
+        """For the best subset's size and those beside it, until the best has a size whose neighbours were tried."""
+        tried: set[int] = set()
+        while len(tried) < _MOST_SIZES:
+            start = masks_of(self.ranked(1))[0]
+            sizes = [size for size in (start.sum() + np.array([0, 1, -1])).tolist() if size not in tried]
+            if not sizes:
+                break
+            tried.add(sizes[0])
+            if len(found := distant(start, sizes[0])):
+                self._add(found)
+
     def _add(self, subsets: Mask) -> list[bytes]:
         """Returns their keys."""
         subsets = subsets & self._allowed
         keys: list[bytes] = subsets.view(f"V{subsets.shape[1]}").ravel().tolist()
-        new = [key for key in dict.fromkeys(keys) if key not in self.merits and any(key)]
+        new = [key for key in dict.fromkeys(keys) if key not in self.merits and key.count(1) >= self._fewest]
         if new:
             masks = masks_of(new)
             self._work += float(self._cost(masks.sum(axis=1)).sum())

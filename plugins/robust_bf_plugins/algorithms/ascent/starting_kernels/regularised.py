@@ -228,7 +228,7 @@ def estimated_rates(fields: Any, weights: Real, subsets: Mask) -> Real:
                 if i != place and other < users:
                     added = channels.spread[k, channels.group[other]] * powers[other]
                     leak, total = leak + added * added * (1 + _CROWDING * crowding[other]), total + added
-            leak /= total
+            leak = max(leak / total, total / channels.rows.shape[1])  # the largest eigenvalue is at least their mean
             signal = max(signals[k] - _SIGNAL_LOSS * np.sqrt(channels.spread[k, channels.group[k]] * powers[k]), 0.0)
             left = _LEFT_OF_LEAKS + (1 - _LEFT_OF_LEAKS) / (1 + total)  # leaks that only noise calls for all stay
             disturbance = 1 + left * heard[k] + leak + _CROSS_TERM * np.sqrt(heard[k] * leak)
