@@ -60,6 +60,13 @@ def test_max_min_is_proven_where_interference_dwarfs_the_noise(seed, backend):
     assert rb.solve(hard_problem(seed).problem, backend=backend).status is rb.Status.OPTIMAL
 
 
+@pytest.mark.parametrize("seed", [30006, 31181])
+@pytest.mark.parametrize("backend", ["dense", "picos"])
+def test_lower_limits_out_of_reach_are_refuted(seed, backend):
+    with pytest.raises(rb.InfeasibleError, match="it is proven"):
+        rb.solve(hard_problem(seed, networks=True).problem, backend=backend)
+
+
 def test_least_power_is_proven_above_rank_one():
     check(17165)
 

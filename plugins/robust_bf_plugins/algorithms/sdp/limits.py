@@ -45,9 +45,8 @@ def check_limits(task: rb.Task) -> None:
                 "so no power is sure to arrive. Give it smaller errors.",
                 0.0,
             )
-    # A common beam may use every antenna. A user that the task left out may still have a beam on its own ones.
-    anywhere = task.splitting or task.users < task.problem.users
-    senders = _senders(task, None if anywhere else task.power.support)[0]
+    # A common beam may use every antenna. A user that the task left out has none that another user lacks.
+    senders = _senders(task, None if task.problem.splitting else task.power.support)[0]
     if lower and too_large(senders) is None:
         _check_dual(senders, _least_power(senders))
 

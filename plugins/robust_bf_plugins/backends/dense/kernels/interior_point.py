@@ -38,7 +38,9 @@ _DUAL_WEIGHT = 0.1  # rounding may leave it ten times the tolerance, which `coni
 # A block's residual is absolute up to this magnitude of the block, and past it relative.
 _HUGE_BLOCK = 1e3
 # A proof of infeasibility has Aᵀx under this share of -bᵀx: well inside what `conic.solve` asks of it.
-_RAY_TOLERANCE = 1e-9
+# The second share will do where rounding ends the search with no answer.
+_RAY_TOLERANCE, _ROUGH_RAY_TOLERANCE = 1e-9, 1e-6
+_NO_ANSWER = 1e-2  # an iterate with this error is none
 # With τ this far under κ and a rising objective, y is a ray along which it rises for ever.
 _VANISHED = 1e-12
 
@@ -85,11 +87,11 @@ def solve(
     for size in sizes:
         order, largest = order + size, max(largest, size)
     work, schur = np.empty((4, largest, largest), np.complex128), np.empty((variables, variables))
-    long, short = np.empty((11, rows)), np.empty((7, variables))
+    long, short = np.empty((12, rows)), np.empty((7, variables))
     s, x, ds, dx, inverse, scale = long[0], long[1], long[2], long[3], long[4], long[5]
     primal_residual, weighted_residual, weighted_b, target, scratch = (long[6], long[7], long[8], long[9], long[10])
     y, dy, dual_residual, by_tau, tau_row = short[0], short[1], short[2], short[3], short[4]
-    dual_terms, spare = short[5], short[6]
+    dual_terms, spare, ray = short[5], short[6], long[11]
 
     unit, reach = starting_point(c, b, columns, s, x, scale)
     fill(y, 0.0)
@@ -99,7 +101,7 @@ def solve(
         combine(s, 1 - _COLD_SHARE, slack, _COLD_SHARE, s)
         combine(x, 1 - _COLD_SHARE, dual, _COLD_SHARE, x)
         kappa, shrunk = dot(s, x) / (order - 1), _COLD_SHARE
-    least, patience = np.inf, _PATIENCE
+    least, least_of_rays, patience = np.inf, _ROUGH_RAY_TOLERANCE, _PATIENCE
     for _ in range(max_iterations):
         combine(primal_residual, tau, b, -1.0, s)
         add_product(primal_residual, columns, y, spare)
@@ -121,9 +123,12 @@ def solve(
             patience -= 1
         if least <= tolerance or patience == 0:
             break
-        if bound < 0 and ray_error(dual_residual, tau, c, reach) < -_RAY_TOLERANCE * bound:
-            combine(dual, -1 / bound, x, 0.0, x)
-            return INFEASIBLE, 0.0
+        of_ray = ray_error(dual_residual, tau, c, reach) / -bound if bound < 0 else np.inf
+        if of_ray < least_of_rays:
+            least_of_rays = of_ray
+            combine(ray, -1 / bound, x, 0.0, x)
+            if of_ray < _RAY_TOLERANCE:
+                break
         if value > 0 and tau * unit < _VANISHED * kappa and value > -bound:
             return UNBOUNDED, 0.0
         if not invert(s, sizes, inverse, work):
@@ -173,4 +178,7 @@ def solve(
         combine(s, 1.0, s, step, ds)
         combine(x, 1.0, x, step, dx)
         tau, kappa, shrunk = tau + step * d_tau, kappa + step * d_kappa, shrunk * (1 - step * (1 - centring))
+    if least_of_rays < (_ROUGH_RAY_TOLERANCE if least > _NO_ANSWER else _RAY_TOLERANCE):
+        combine(dual, 1.0, ray, 0.0, ray)
+        return INFEASIBLE, 0.0
     return ENDED, least
