@@ -60,7 +60,7 @@ def test_max_min_is_proven_where_interference_dwarfs_the_noise(seed, backend):
     assert rb.solve(hard_problem(seed).problem, backend=backend).status is rb.Status.OPTIMAL
 
 
-@pytest.mark.parametrize("seed", [30006, 31181])
+@pytest.mark.parametrize("seed", [30006, 31181, 35776])
 @pytest.mark.parametrize("backend", ["dense", "picos"])
 def test_lower_limits_out_of_reach_are_refuted(seed, backend):
     with pytest.raises(rb.InfeasibleError, match="it is proven"):

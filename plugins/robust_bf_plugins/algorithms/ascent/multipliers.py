@@ -61,11 +61,11 @@ def _limits(task: rb.Task, entrant: Entrant, smoothing: float) -> tuple[Complex,
         for row in range(regions.users):
             pieces = [(piece, next(each_found)) for piece in range(row, len(regions.radius), regions.users)]
             prices[index] = price = sum(abs(found["weight"]) for _, found in pieces)
-            for piece, found in pieces if price > 0 else ():
+            for piece, found in pieces if 0 < price < np.inf else ():
                 frame = regions.frame(piece)
                 rows = _worst_for_power(frame @ entrant.beams, limit.at_least, found["nu"], smoothing)
                 moments[index] += abs(found["weight"]) / price * _moment(rows, frame)
-        if not price > 0:  # all its rows have the same
+        if not 0 < price < np.inf:  # all its rows have the same, which is infinite where nothing arrives
             prices[index] = 0
     return moments, prices
 
