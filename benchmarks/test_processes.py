@@ -8,8 +8,11 @@ from pathlib import Path
 import pytest
 
 EXAMPLE = [sys.executable, "-m", "robust_bf", "solve", "--example"]
-FIRST_SOLVE = [sys.executable, "-c", "import robust_bf as rb; rb.solve(rb.Problem([[1, 2], [3, 1j]], 1, noise=1))"]
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+
+
+def solving(rows):
+    return [sys.executable, "-c", f"import robust_bf as rb; rb.solve(rb.Problem({rows}, 1, noise=1))"]
 
 
 def output_of(command, **environment):
@@ -35,9 +38,10 @@ def test_start_with_a_warm_cache(measure, record):
     ("what", "command", "compiles"),
     [
         ("the same on the first run after installing", EXAMPLE, False),
-        ("the first `rb.solve` after installing, which compiles", FIRST_SOLVE, True),
+        ("the first `rb.solve` after installing, which compiles: two users", solving([[1, 2], [3, 1j]]), True),
+        ("the same for more users", solving([[1, 2], [3, 1j], [1j, 1]]), True),
     ],
-    ids=["example", "python"],
+    ids=["example", "two users", "more users"],
 )
 def test_first_run(what, command, compiles, measure, record, quick, tmp_path):
     if quick:

@@ -83,3 +83,8 @@ def test_the_tabu_search_reaches_the_best_subset_and_keeps_its_sums_exact(draw, 
     path, sums = tabu_path(matrix, weights, np.arange(4), rng.random((300, 2)))
     assert sums == pytest.approx([sum_rate(np.flatnonzero(mask)) for mask in path])
     assert sums.max() == pytest.approx(max(sum_rate(list(each)) for each in itertools.combinations(range(13), 4)))
+
+
+def test_more_subsets_are_climbed_where_estimates_are_far_out():
+    problem = rb.Problem(channel(16, 10, 16), 10, noise=0.001, uncertainty="sphere:radius=0.1,relative=true")
+    assert rb.solve(problem).utility >= 0.998 * 44.855  # the best known; the best estimate leads to 44.37

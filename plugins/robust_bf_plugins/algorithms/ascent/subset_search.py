@@ -33,6 +33,7 @@ PATIENCE_WORK, _LEAST_PATIENCE, _MOST_PATIENCE, _WIDE_PATIENCE = 1.5e6, 2, 16, 6
 # Under large errors, estimates rank the subsets less well. So much more work goes into them.
 _PATIENCE_UNDER_LARGE_ERRORS = 3
 BATCH = 4
+_FEW_SERVED = 20
 # For the plain sum rate, an estimate this far above what its climb reached is still no sign of trouble.
 _ESTIMATE_NOISE = 0.03
 # A gain under this, in merit times the users, is the same local optimum reached again.
@@ -102,7 +103,8 @@ class SubsetSearch:
         estimates, margin = self._subsets.merits, self._margin
         keys, misses, gained = [key for key in keys if key not in self._climbed], 0, False
         while keys and misses < self._patience() and not (gained and until_gain):
-            doubt = max(margin / self._size, self._surplus)  # estimates that were far out once may be so twice over
+            # Estimates that were far out once may be so twice over. For large subsets, they are all out alike.
+            doubt = max(margin / self._size, self._surplus if self._size <= _FEW_SERVED else 0)
             least = self._best - self._surplus - doubt if self._surplus > -math.inf else -math.inf
             count = min(BATCH, self._patience() - misses) if self._climbed else 1
             chosen, keys = [key for key in keys[:count] if estimates[key] >= least], keys[count:]
