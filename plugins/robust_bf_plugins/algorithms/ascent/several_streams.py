@@ -4,17 +4,17 @@ import attrs
 import numpy as np
 
 import robust_bf as rb
-from robust_bf.arrays import Complex, Real
+from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.proofs import sharpened
 from robust_bf_plugins.algorithms.ascent.race import Race
 from robust_bf_plugins.algorithms.sdp.common_rate import Bracket
 from robust_bf_plugins.algorithms.sdp.frontier import Candidate, Frontier, Probe
 from robust_bf_plugins.algorithms.sdp.model import sinr_of, too_large, variables_of
 
-# An error is large at this share of its row's length, on the antennas that serve it.
-_LARGE_ERROR = 0.25
-# Programs of this size take under a second on any backend.
-_MOST_VARIABLES = 300
+# An error is large, or huge, at this share of its row's length, on the antennas that serve it.
+_LARGE_ERROR, _HUGE_ERROR = 0.25, 0.5
+# Past the first size a program can take seconds, and is worth it only for a served user's huge error, or a lower limit.
+_FEW_VARIABLES, _MOST_VARIABLES = 100, 300
 # Beams are kept unless covariances gain this share of the utility's response to the rates.
 _WORTHWHILE = 1e-3
 _COMMON_RATE_TOLERANCE = 1e-4
@@ -26,21 +26,28 @@ def may_pay(task: rb.Task) -> bool:
     """Whether several streams for a user are both likely to gain, and quick to find."""
     if not (task.limits or task.power.transmitter is not None) or variables_of(task) > _MOST_VARIABLES:
         return False
+    return _errors_call_for_it(task, np.ones(task.users, bool)) and too_large(task) is None
+
+
+def _errors_call_for_it(task: rb.Task, served: Mask) -> bool:
+    if any(limit.at_least and limit.regions.radius.any() for limit in task.limits):
+        return True
     regions, support = task.regions, task.power.support
-    rows = regions.centres if support is None else regions.centres * support.T[regions.owner]
-    large = (regions.radius > _LARGE_ERROR * np.linalg.norm(rows, axis=1)).any()
-    lit_blindly = any(limit.at_least and limit.regions.radius.any() for limit in task.limits)
-    return bool(large or lit_blindly) and too_large(task) is None
+    lengths = np.linalg.norm(regions.centres if support is None else regions.centres * support.T[regions.owner], axis=1)
+    if variables_of(task) <= _FEW_VARIABLES:
+        return bool((regions.radius > _LARGE_ERROR * lengths).any())
+    return bool((regions.radius > _HUGE_ERROR * lengths)[served[regions.owner]].any())
 
 
 def improved(task: rb.Task, race: Race, proposal: rb.Proposal) -> rb.Proposal:
     """`proposal`, the allowed end of `race`, or covariances that do better."""
     beams = Candidate(proposal.design, task.rates(proposal.design))
     stakes = task.utility_and_gradient(beams.rates)[1] * beams.rates
-    if not 0 < stakes.sum() < np.inf:
+    served = stakes > 0.1 * _WORTHWHILE * stakes.sum()
+    if not (0 < stakes.sum() < np.inf and _errors_call_for_it(task, served)):
         return proposal
     floor = np.zeros(task.users) if task.min_rates is None else task.min_rates
-    found = Bracket(task, beams.rates * (stakes > 0.1 * _WORTHWHILE * stakes.sum()), floor, _WORTHWHILE)
+    found = Bracket(task, beams.rates * served, floor, _WORTHWHILE)
     found.admit(beams)
     found.narrow_by(sharpened(race))
     if found.is_closed:
