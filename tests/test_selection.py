@@ -88,3 +88,12 @@ def test_the_tabu_search_reaches_the_best_subset_and_keeps_its_sums_exact(draw, 
 def test_more_subsets_are_climbed_where_estimates_are_far_out():
     problem = rb.Problem(channel(16, 10, 16), 10, noise=0.001, uncertainty="sphere:radius=0.1,relative=true")
     assert rb.solve(problem).utility >= 0.998 * 44.855  # the best known; the best estimate leads to 44.37
+
+
+@pytest.mark.parametrize("gain", [1, 1e-10])
+def test_a_crowd_in_which_one_user_matters_serves_that_one(gain):
+    rows, weights = gain * channel(597, 30, 3), np.eye(30)[7] + 1e-20 * np.eye(30)[5]
+    utility = rb.utility("sum-rate", weights=weights)
+    solution = rb.solve(rb.Problem(rows, 1, noise=1, uncertainty="sphere:radius=0.05,relative=true", utility=utility))
+    capacity = np.log1p((0.95 * np.linalg.norm(rows[7])) ** 2) / np.log(2)
+    assert solution.rates[7] == pytest.approx(capacity, rel=1e-3, abs=0)

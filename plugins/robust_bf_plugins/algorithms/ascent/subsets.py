@@ -59,6 +59,8 @@ class Subsets:
             : _GREEDY_ORDERS if crowded and users > rows.shape[1] / 2 else 1
         ]
         self._add(_greedy_prefixes(rows, firsts))
+        if not self.merits:  # those orders cannot tell very faint users from ones who are not allowed
+            self._add(self._allowed[None])
         if self._groups > 1 and users**2 * _OVERHEAD < _WORK_FOR_NEIGHBOURS:  # those orders see no other transmitter
             singles = np.eye(users, dtype=bool)
             self._add((singles[:, None] | singles)[np.triu_indices(users)])
