@@ -6,6 +6,7 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.starting_kernels.tabu import tabu_path
+from robust_bf_plugins.algorithms.ascent.subsets import masks_of
 
 # The search for one size takes this many steps for each user, within this many multiplications.
 _STEPS_FOR_EACH_USER, _WORK = 30, 8e7
@@ -33,7 +34,7 @@ def distant_subsets(rows: Complex, spread: Real, weights: Real, start: Mask, siz
     keys = path[np.argsort(-sums)].view(f"V{users}").ravel().tolist()
     best = list(dict.fromkeys(keys))[:_KEPT]
     found = np.zeros((len(best), len(start)), bool)
-    found[:, counted] = np.frombuffer(b"".join(best), bool).reshape(-1, users)
+    found[:, counted] = masks_of(best)
     return found
 
 

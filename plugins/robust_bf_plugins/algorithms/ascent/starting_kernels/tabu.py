@@ -42,14 +42,19 @@ def take_from_row(subset: Subset, row: int, factor: complex, source: int) -> Non
 
 
 @in_place
+def eliminate(subset: Subset, row: int, factor: complex, source: int) -> None:
+    """`take_from_row`, in the inverse too."""
+    take_from_row(subset, row, factor, source)
+    for other in range(len(subset.inverse)):
+        subset.inverse[row, other] -= factor * subset.inverse[source, other]
+
+
+@in_place
 def leave(subset: Subset, seat: int) -> None:
     inverse, scale = subset.inverse, 1 / subset.inverse[seat, seat].real
     for k in range(len(inverse)):
         if k != seat:
-            factor = scale * inverse[k, seat]
-            take_from_row(subset, k, factor, seat)
-            for other in range(len(inverse)):
-                inverse[k, other] -= factor * inverse[seat, other]
+            eliminate(subset, k, scale * inverse[k, seat], seat)
     for k in range(len(inverse)):
         inverse[k, seat], inverse[seat, k] = 0, 0
     for j in range(len(subset.schur)):
@@ -73,10 +78,7 @@ def join(subset: Subset, matrix: Complex, seat: int, user: int) -> None:
         inverse[seat, k] = scale if k == seat else complex(-scale * real[k, user], scale * imag[k, user])
     for k in range(len(inverse)):
         if k != seat:
-            factor = complex(real[k, user], imag[k, user])
-            take_from_row(subset, k, factor, seat)
-            for other in range(len(inverse)):
-                inverse[k, other] -= factor * inverse[seat, other]
+            eliminate(subset, k, complex(real[k, user], imag[k, user]), seat)
 
 
 @in_place
