@@ -1,5 +1,6 @@
 """Runs the suite's measurements through pytest-benchmark, and reports them when it ends."""
 
+import os
 import time
 
 import numpy as np
@@ -18,6 +19,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    os.environ["ROBUST_BF_COMPILE"] = "1"  # no time is that of an interpreted run
     if config.getoption("--quick"):
         config.option.benchmark_disable = True
     else:

@@ -28,6 +28,15 @@ class Comparison(NamedTuple):
     clarabel: float
 
 
+class Rival(NamedTuple):
+    work: str
+    name: str
+    seconds: float
+    utility: float
+    their_seconds: float
+    their_utility: float
+
+
 class Cell(NamedTuple):
     seconds: float = 0.0
     utility: float = 0.0
@@ -41,6 +50,7 @@ class Record:
     baseline_utility: float = 0.0
     timings: list[Timing] = field(default_factory=list)
     comparisons: list[Comparison] = field(default_factory=list)
+    rivals: list[Rival] = field(default_factory=list)
     gaps: dict[str, tuple[float, float]] = field(default_factory=dict)
     by_antennas: dict[int, float] = field(default_factory=dict)
     others: dict[str, tuple[float, str]] = field(default_factory=dict)
@@ -89,6 +99,16 @@ def summary(record):
         [size, *map(duration, (seconds, scs, clarabel)), f"{min(scs, clarabel) / seconds:,.0f} ×"]
         for size, seconds, scs, clarabel in record.comparisons
     ]
+    rivals = [
+        [
+            work,
+            f"{ours:.3f} in {duration(seconds)}",
+            name,
+            f"{theirs:.3f} in {duration(slow)}",
+            f"{slow / seconds:,.1f} ×",
+        ]
+        for work, name, seconds, ours, slow, theirs in record.rivals
+    ]
     gaps = [[size, *(f"{gap:.1%}" for gap in pair)] for size, pair in record.gaps.items()]
     sizes = [
         [
@@ -109,8 +129,10 @@ def summary(record):
             table(["start-up, memory and scaling", "measured"], measured),
             "The least power for rate 3, beside [one program in CVXPY](../benchmarks/cvxpy_least_power.py):",
             table(["size", "`minimize_power`", "SCS", "Clarabel", "the faster of those takes"], comparisons),
-            "How far above the default's sum rate the bound of `certify` lies, on `dense`:",
-            table(["size", "given B", "given 12 B"], gaps),
+            "The utility and the time, beside [the methods that papers use](../benchmarks/test_beside_the_papers.py):",
+            table(["problem", "`solve`", "the other method", "its result", "it takes"], rivals),
+            "How far above the default's utility the bound of `certify` lies, on `dense`:",
+            table(["problem", "given B", "given 12 B"], gaps),
             "The guaranteed utility and the time, by size:",
             table(["algorithm", *(f"K={users}, N={antennas}" for users, antennas in SIZES)], sizes),
         ]

@@ -8,7 +8,7 @@ import pytest
 
 import robust_bf as rb
 from report import Timing
-from workloads import correlated_errors, large_problem, mean_utility, network_problem, paper_problem
+from workloads import correlated_errors, hexagonal_problem, large_problem, mean_utility, network_problem, paper_problem
 
 
 def square_roots(rates):
@@ -83,13 +83,31 @@ def test_other_algorithms(algorithm, work, make, draws, measure, record, baselin
     record.timings.append(Timing(work, seconds / len(problems), mean_utility(solutions)))
 
 
-@pytest.mark.parametrize(("users", "antennas"), [(6, 8), (8, 16), (16, 64)])
-def test_gap(users, antennas, record, baseline, quick):
-    solution = rb.solve(large_problem(1, users, antennas))
+class SquareRoots(rb.Utility):
+    concave = True
+
+    def value(self, rates):
+        return square_roots(rates)
+
+
+GAPS = {
+    **{
+        f"K={users}, N={antennas}": functools.partial(large_problem, 1, users, antennas)
+        for users, antennas in [(6, 8), (8, 16), (12, 16), (16, 64), (64, 256)]
+    },
+    "K=16, N=64, Σ √rate with `concave = True`": lambda: large_problem(1, 16, 64, utility=SquareRoots()),
+    "7 hexagonal cells with 8 antennas and 3 users each": lambda: hexagonal_problem(1),
+    "7 such cells at random places, which overlap": lambda: network_problem(1, 7, 8, 21, 1),
+}
+
+
+@pytest.mark.parametrize("name", GAPS)
+def test_gap(name, record, baseline, quick):
+    solution = rb.solve(GAPS[name]())
     limits = [0.1] if quick else [record.unit, 12 * record.unit]
     proofs = [rb.certify(solution, time_limit=seconds, backend="dense") for seconds in limits]
     assert all(proof.gap >= 0 for proof in proofs)
-    record.gaps[f"K={users}, N={antennas}"] = tuple(proof.gap / solution.utility for proof in proofs)
+    record.gaps[name] = tuple(proof.gap / solution.utility for proof in proofs)
 
 
 def test_solve_many(measure, record, baseline, quick):

@@ -63,7 +63,7 @@ def _numeric(name: str, value: object, kinds: str, wanted: str) -> NDArray[Any]:
         raise InputError(f"{name} is not a regular array ({error}). Give {wanted}.") from None
     if array.dtype.kind not in kinds or array.size == 0:
         raise InputError(f"{name} is {reprlib.repr(value)}. Give {wanted}.")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # quicker than all() on small arrays
         index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         where = f" at index {index}" if index else ""
         found = "NaN" if np.isnan(array[index]) else "an infinite value"

@@ -23,6 +23,11 @@ def blas() -> Any:
     return threadpoolctl.ThreadpoolController()
 
 
+@functools.cache
+def _libraries() -> list[Any]:
+    return list(blas().select(user_api="blas").lib_controllers)
+
+
 def suited_to(entries: int) -> contextlib.AbstractContextManager[None]:
     """One BLAS thread for a design of this many entries, where that is quicker."""
     return _one_thread() if _FEWEST_ENTRIES <= entries <= _MOST_ENTRIES else _AS_THEY_ARE
@@ -31,10 +36,14 @@ def suited_to(entries: int) -> contextlib.AbstractContextManager[None]:
 @contextlib.contextmanager
 def _one_thread() -> Iterator[None]:
     with _lock:
-        _limiters.append(None if _limiters else blas().limit(limits=1, user_api="blas"))
+        # threadpoolctl's own `limit` describes every library first, which takes as long as a small solve's exact rates.
+        counts = [] if _limiters else [(each, each.get_num_threads()) for each in _libraries()]
+        _limiters.append([(library, count) for library, count in counts if count != 1])
+        for library, _ in _limiters[-1]:
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _lock:
-            if (limiter := _limiters.pop()) is not None:
-                limiter.restore_original_limits()
+            for library, count in _limiters.pop():
+                library.set_num_threads(count)

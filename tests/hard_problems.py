@@ -68,6 +68,24 @@ def hard_pair(seed):
     return rb.Problem(rows, 1, noise=noise, uncertainty=rb.uncertainty("sphere", radius=radius), utility=utility)
 
 
+def hard_mixture(seed, users=None):
+    """A few users with large errors, under an upper and a lower limit on received power at once."""
+    rng = np.random.default_rng([seed, 3])
+    users, antennas = users or rng.choice([1, 1, 2, 3]), rng.choice([2, 3, 3, 4])
+    *rows, capped, lit = channel(seed, users + 2, antennas)
+    if rng.random() < 0.3:  # real channels, on which a climb from real beams stays real
+        rows, capped, lit = np.real(rows), capped.real, lit.real
+    limits = []
+    for kind, row, shares in (("interference", capped, (-4, -1)), ("illumination", lit, (-2.5, -0.7))):
+        errors = rb.uncertainty("sphere", radius=rng.choice([0, 0, 0.05, 0.15, 0.3]), relative=True)
+        level = 10 * np.vdot(row, row).real * 10 ** rng.uniform(*shares)
+        limits.append(rb.limit(kind, channel=row, level=level, uncertainty=errors))
+    radius = rng.choice([0.05, 0.2, 0.3, 0.5]) * np.linalg.norm(rows, axis=1)
+    words = {"uncertainty": rb.uncertainty("sphere", radius=radius), "utility": str(rng.choice(UTILITIES[:2]))}
+    problem = rb.Problem(rows, 10, noise=10 ** rng.uniform(-3, 0), limits=limits, **words)
+    return Hard(problem, radius[:, None, None] * np.eye(antennas))
+
+
 def _network_and_limits(rng, users, antennas, gain, power):
     words = {"limits": []}
     if antennas > 1 and rng.random() < 0.6:

@@ -45,4 +45,4 @@ def wait_until(condition):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes most of a small study's time."""
-    monkeypatch.setattr("robust_bf.study.report.draw_figure", lambda results, folder: None)
+    monkeypatch.setattr("robust_bf.study.showing.report.draw_figure", lambda results, folder: None)

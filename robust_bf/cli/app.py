@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import robust_bf
-from robust_bf.cli import compare, evaluate, plugins, solve, study
+from robust_bf.cli import compare, evaluate, fit, plugins, solve, study
 from robust_bf.cli.options import with_option_groups
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -24,5 +24,13 @@ def _main(
     """Beams whose rates are guaranteed for every channel error within a bound."""
 
 
-for _command in (solve.solve, solve.minimize_power, evaluate.evaluate, compare.compare, study.study, plugins.plugins):
+for _command in (
+    solve.solve,
+    solve.minimize_power,
+    evaluate.evaluate,
+    compare.compare,
+    fit.fit,
+    study.study,
+    plugins.plugins,
+):
     app.command()(with_option_groups(_command))

@@ -10,7 +10,8 @@ from robust_bf.reporting.comparisons import convergence, rate_region
 
 
 def plot_comparison(solutions: Mapping[str, Solution], backend: Backend, path: Path, title: str) -> None:
-    has_region = next(iter(solutions.values())).problem.users == 2
+    first, *others = (solution.problem for solution in solutions.values())
+    has_region = first.users == 2 and first.placed.extension is None and all(each is first for each in others)
     figure, grid = figures.panels(1, 2 if has_region else 1)
     convergence(solutions, grid[0, 0]).set_title("Convergence (last mark: exact utility)")
     if has_region:

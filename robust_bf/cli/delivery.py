@@ -1,15 +1,17 @@
 """The end of a command: the result file, the table or JSON, and the exit code."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import typer
 
 from robust_bf.cli.display import note, print_json, show_notices, show_results
-from robust_bf.cli.workload import Workload
+from robust_bf.cli.workload import Workload, show
 from robust_bf.errors import InfeasibleError, InputError, SolverError
 from robust_bf.files.atomic import require_writable
-from robust_bf.files.result_files import SUFFIXES, json_document, write_results
+from robust_bf.files.results.design_reading import design_shape
+from robust_bf.files.results.result_files import SUFFIXES, json_document, size_notices, write_results
 from robust_bf.interfaces.status import Status
 from robust_bf.model.results import Result
 from robust_bf.phrases import count_of
@@ -18,12 +20,21 @@ from robust_bf.reporting import figures
 _MOST_NAMED = 50
 
 
-def check_output(output: Path | None, *inputs: Path | None) -> None:
+def check_output(output: Path | None, *inputs: Path | None, suffixes: Sequence[str] = SUFFIXES) -> None:
     if output is None:
         return
-    require_writable(output, SUFFIXES)
+    require_writable(output, suffixes)
     if output.exists() and any(path is not None and path.exists() and path.samefile(output) for path in inputs):
         raise InputError(f"--output would overwrite the input {output}. Choose another name.")
+
+
+def check_room(output: Path | None, workload: Workload) -> None:
+    """Before any work: the result file must replace no file that the problem names, and hold its designs."""
+    if output is not None:
+        check_output(output, *workload.settings.files)
+        problem = workload.some_problem()
+        copies = problem.users if output.suffix.lower() == ".csv" and problem.placed.extension else 1
+        show(size_notices(output, len(workload.samples), copies * math.prod(design_shape(problem))))
 
 
 def draw(path: Path, plot: Callable[..., object], subject: object) -> None:
@@ -34,22 +45,23 @@ def draw(path: Path, plot: Callable[..., object], subject: object) -> None:
     figures.save(figure, path)
 
 
-def deliver(workload: Workload, results: Sequence[Result], output: Path | None, json: bool) -> None:
-    """Save, then print. The results are printed even if they cannot be saved."""
+def deliver(workload: Workload, results: Sequence[Result], output: Path | None, json: bool, **extras: object) -> None:
+    """Save, then print. The results are printed even if they cannot be saved. `extras` are for the JSON."""
     require_some_work(results)
-    _, users, antennas = workload.channels.array.shape
-    solved, kind = sum(result.utility is not None for result in results), None
+    results = [result.under(workload.scheme) for result in results]
+    solved, written = sum(result.utility is not None for result in results), None
     try:
-        kind = write_results(output, results, users, antennas) if output is not None and solved else None
+        written = write_results(output, results) if output is not None and solved else None
     finally:
         if json:
-            print_json(json_document(results))
+            print_json(json_document(results, **extras))
         else:
             show_results(results, workload.settings.network)
         show_notices(results)
-    if kind is not None:
+    if written is not None:
         which = count_of(len(results), "sample") if solved == len(results) else f"{solved} of {len(results)} samples"
-        note(f"Wrote {kind} for {which} to {output}", to_stderr=json)
+        why = "" if written[1] == output else ", since a .mat file cannot hold so much"
+        note(f"Wrote {written[0]} for {which} to {written[1]}{why}", to_stderr=json)
 
 
 def require_some_work(results: Sequence[Result]) -> None:

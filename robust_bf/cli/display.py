@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from robust_bf.interfaces.decoding import RateKind
 from robust_bf.model.network import Network
 from robust_bf.model.results import Result
 from robust_bf.phrases import count_of
@@ -77,12 +78,21 @@ def _column(solved: Sequence[Result], name: str) -> Any:
     return None if any(value is None for value in values) else np.array(values)
 
 
+def promise_of(solved: Sequence[Result]) -> str:
+    """What a table calls their rates."""
+    return "average rate" if solved[0].kind == RateKind.AVERAGE else "guaranteed rate"
+
+
 def _show_users(solved: Sequence[Result], mean: str) -> None:
-    names = {"guaranteed rate": "rates", "of which common": "common_rates", "rate with no error": "nominal_rates"}
+    names = {promise_of(solved): "rates", "of which common": "common_rates", "leaked rate": "leaked_rates"}
+    names["rate with no error"] = "nominal_rates"
     rates = {title: each.mean(axis=0) for title, name in names.items() if (each := _column(solved, name)) is not None}
     powers = [f"{power:.5g}" for power in _column(solved, "powers").mean(axis=0)]
     headings = ["user", *(title if title.startswith("of") else mean + title for title in (*rates, "power"))]
     table(headings, zip(range(len(powers)), *rates.values(), powers, strict=True))
+    streams = _column(solved, "stream_rates")
+    if streams is not None and not np.array_equal(streams[:, : len(powers)], _column(solved, "rates")):
+        table(["stream", mean + promise_of(solved)], enumerate(streams.mean(axis=0)))
 
 
 def _show_limits(solved: Sequence[Result], network: Network | None, mean: str) -> None:
@@ -102,11 +112,14 @@ def _show_limits(solved: Sequence[Result], network: Network | None, mean: str) -
 def _show_totals(solved: Sequence[Result], mean: str) -> None:
     utility, power = _column(solved, "utility"), _column(solved, "total_power").mean()
     spread = f" (from {digits(utility.min(), 5)} to {digits(utility.max(), 5)})" if mean else ""
-    common = ""
-    if solved[0].common_rates is not None:
-        common = f", of which {max(power - _column(solved, 'powers').mean(axis=0).sum(), 0):.6g} in the common beam"
+    others = {name: np.mean([each.other_powers[name] for each in solved]) for name in solved[0].other_powers}
+    shares = " and".join(f" {share:.6g} in {name}" for name, share in others.items())
+    kinds = " or ".join(dict.fromkeys(result.kind for result in solved))
     print(f"{mean}utility {digits(utility.mean(), 5)}{spread}".capitalize())
-    print(f"{mean}total power {power:.6g}{common}".capitalize() + "; rates in bit/s/Hz")
+    print(
+        f"{mean}total power {power:.6g}{shares and ', of which'}{shares}".capitalize()
+        + f"; rates in bit/s/Hz ({kinds})"
+    )
     if (bounds := _column(solved, "upper_bound")) is not None:
         gaps = np.where(bounds == utility, 0, bounds) - np.where(bounds == utility, 0, utility)
         print(f"Proven: the {mean}optimum is at most {digits(bounds.mean(), 5)}, ", end="")

@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from robust_bf import defaults
+from robust_bf.files.words.vocabulary import WORDS, Word
 
 # Small problems are proven in a second. On large ones the gap may never close, and the bound improves ever slower.
 PROOF_SECONDS = 60
@@ -20,15 +21,15 @@ def option(panel: str, text: str, *names: str, metavar: str | None = None) -> An
 
 
 _file = functools.partial(option, "Channel file")
-_problem = functools.partial(option, "Problem")
-_network = functools.partial(option, "Network and limits")
-_errors = functools.partial(option, "Channel errors")
 _run = functools.partial(option, "Running")
 _out = functools.partial(option, "Output")
 
 Plugins = Annotated[list[Path] | None, _run("A Python file that registers components. May repeat.", "--plugin")]
 AlgorithmSpec = Annotated[str, _run("A name, or name:option=value,option=value.", metavar="SPEC")]
-BackendSpec = Annotated[str, _run("The SDP solver, such as dense or picos:solver=qics.", metavar="SPEC")]
+BackendSpec = Annotated[str | None, _run("The SDP solver, such as dense or picos:solver=qics.", metavar="SPEC")]
+HardwareSettings = Annotated[
+    str | None, _run("Keep the hardware at these: fixed, random:seed=1, or a file such as a result.", metavar="SPEC")
+]
 Jobs = Annotated[int, _run("How many of this machine's cores to use; -1 for all.")]
 Scheduler = Annotated[str | None, _run("Run on the Dask cluster at this address.", metavar="ADDRESS")]
 Json = Annotated[bool, _out("Print one JSON object in place of the table.", "--json")]
@@ -43,7 +44,7 @@ BeamPattern = Annotated[Path | None, _out("Draw what a half-wavelength linear ar
 
 
 @dataclasses.dataclass(frozen=True)
-class ProblemOptions:
+class _ChannelOptions:
     file: Annotated[
         Path | None, typer.Argument(help="Channels in .npy, .npz, .mat, HDF5 or CSV: (samples, users, antennas).")
     ] = None
@@ -55,43 +56,50 @@ class ProblemOptions:
     conjugate: Annotated[bool, _file("The file holds h with y = h^H x, not y = Hx.", "--conjugate")] = False
     imag: Annotated[str | None, _file("The variable or file with the imaginary part.", metavar="NAME")] = None
     parts: Annotated[str | None, _file("Real and imaginary columns: interleaved or blocks.")] = None
+    blocked: Annotated[bool, _file("The direct channel is zero: only the hardware's are read.", "--blocked")] = False
     samples: Annotated[str | None, _file("Which samples, counted from 0: 7, 0:20 or 0:50:5.")] = None
 
-    power: Annotated[str | None, _problem("The total limit: linear, or in dB, dBm, W or mW.")] = None
-    noise: Annotated[str | None, _problem("The noise power, likewise: one, or a,b,c for each user.")] = None
-    bandwidth: Annotated[str | None, _problem("Such as 20MHz, for noise like -174dBm/Hz.")] = None
-    antenna_power: Annotated[str | None, _problem("A limit for all antennas, or one for each.")] = None
-    min_rates: Annotated[str | None, _problem("Rates to guarantee: one, or one for each user.")] = None
-    utility: Annotated[str | None, _problem(f"What to maximise; {defaults.UTILITY} if not given.", metavar="SPEC")] = (
-        None
-    )
-    weights: Annotated[str | None, _problem("The utility's weights, one for each user.")] = None
-    scheme: Annotated[str | None, _problem("plain, or rate-splitting, which adds a common stream.")] = None
-
-    transmitter_antennas: Annotated[str | None, _network("Each transmitter's antennas: 8,8 or 32x4.")] = None
-    transmitter_power: Annotated[str | None, _network("A limit for all transmitters, or one for each.")] = None
-    serving: Annotated[str | None, _network("Each user's transmitters, such as 0,0,1,0+1; all if not given.")] = None
-    limits: Annotated[
-        list[str] | None,
-        _network(
-            "Such as interference: channel=g.npy, level=-10dB, radius=0.1 (with no spaces). May repeat.",
-            "--limit",
-            metavar="SPEC",
-        ),
-    ] = None
-
-    radius: Annotated[str | None, _errors("The bound on the error: one, or one for each user.")] = None
-    relative: Annotated[bool, _errors("The radius is a share of each user's row length.", "--relative")] = False
-    uncertainty: Annotated[
-        str | None, _errors("Any registered set, such as gaussian:variance=0.01,outage=0.1.", metavar="SPEC")
-    ] = None
-    covariance: Annotated[Path | None, _errors("A file with the errors' covariance.")] = None
-    covariance_variable: Annotated[str | None, _errors("As --variable, for that file.", metavar="NAME")] = None
-    covariance_axes: Annotated[str | None, _errors("As --axes, such as antenna,antenna,user.")] = None
-    covariance_imag: Annotated[str | None, _errors("As --imag.", metavar="NAME")] = None
-    covariance_parts: Annotated[str | None, _errors("As --parts.")] = None
-
     plugin: Plugins = None
+
+    @property
+    def words(self) -> dict[str, Any]:
+        """The problem's settings that were given."""
+        given = {name: value for name in WORDS if (value := getattr(self, name)) is not None}
+        return {name: not value if WORDS[name].default is True else value for name, value in given.items()}
+
+
+def as_flags(words: Mapping[str, Any]) -> str:
+    """The words as a command line would give them."""
+
+    def flag(name: str, value: Any) -> str:
+        if isinstance(value, bool):
+            return f"--{name}" if value else f"--no-{name}"
+        return f"--{name} {','.join(map(str, value)) if isinstance(value, list) else value}"
+
+    return " ".join(flag(name.replace("_", "-"), value) for name, value in words.items())
+
+
+def _flag_of(word: Word) -> tuple[str, Any, None]:
+    """A field of the options for one of a problem's settings. None stands for a flag that is not given."""
+    flag, text = (word.singular or word.name).replace("_", "-"), word.help
+    if isinstance(word.default, bool):  # the flag turns the default around
+        names = f"--no-{flag}/--{flag}" if word.default else f"--{flag}"
+        return word.name, Annotated[bool | None, option(word.panel, text, names)], None
+    if word.singular:
+        text += " May repeat."
+    elif word.component and word.default:
+        text += f" The default is {word.default}."
+    kind = list[str] if word.singular else Path if word.is_file else str
+    declared = option(word.panel, text, f"--{flag}", metavar="SPEC" if word.has_options else None)
+    return word.name, Annotated[kind | None, declared], None
+
+
+if TYPE_CHECKING:
+    ProblemOptions = _ChannelOptions
+else:
+    ProblemOptions = dataclasses.make_dataclass(
+        "ProblemOptions", map(_flag_of, WORDS.values()), bases=(_ChannelOptions,), frozen=True
+    )
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -4,8 +4,8 @@ import inspect
 
 from robust_bf.cli import options as flags
 from robust_bf.cli.display import print_json, table
-from robust_bf.files.result_files import FORMAT_VERSION
-from robust_bf.interfaces.features import Feature
+from robust_bf.files.results.result_files import FORMAT_VERSION
+from robust_bf.interfaces.features import EVERY_FEATURE, Feature
 from robust_bf.registry.catalogue import INTERFACES, Entry, registry
 from robust_bf.registry.components import load_plugin, registered
 
@@ -18,18 +18,24 @@ def plugins(plugin: flags.Plugins = None, json: flags.Json = False) -> None:
     if json:
         entries = [
             {"kind": e.kind, "name": e.name, "provider": e.provider, "options": _options(e), "summary": e.summary}
-            | ({"features": [each for each in Feature if each in e.features]} if e.kind == "algorithm" else {})
+            | ({"features": [each for each in EVERY_FEATURE if each in e.features]} if e.kind == "algorithm" else {})
             for e in registered()
         ]
         print_json(
-            {"format_version": FORMAT_VERSION, "components": entries, "features": list(Feature), "failures": failures}
+            {
+                "format_version": FORMAT_VERSION,
+                "components": entries,
+                "features": list(EVERY_FEATURE),
+                "failures": failures,
+            }
         )
         return
     for kind in INTERFACES:
         rows = ([entry.name, " ".join(_options(entry)), entry.provider, entry.summary] for entry in registered(kind))
         table([kind, "options", "provider", "what it is"], rows, left=range(4))
-    rows = ([e.name, *("yes" if each in e.features else "-" for each in Feature)] for e in registered("algorithm"))
-    table(["algorithm", *(each.replace("-", "\n") for each in Feature)], rows, left=range(1 + len(Feature)))
+    for features in (EVERY_FEATURE[len(Feature) :], tuple(Feature)):  # all would be too wide for one table
+        rows = ([e.name, *("yes" if each in e.features else "-" for each in features)] for e in registered("algorithm"))
+        table(["algorithm", *(each.replace("-", "\n") for each in features)], rows, left=range(1 + len(features)))
     for provider, error in failures.items():
         print(f"Broken plugin {provider}: {error}")
 

@@ -23,13 +23,14 @@ _NO_LIMIT = 1e12
 class Proof:
     gap: float
     time_limit: float
-    backend: Backend
+    backend: Backend | str
 
     @classmethod
-    def asked(cls, wanted: bool, gap: float | None, time_limit: float | None, backend: Backend) -> "Proof | None":
+    def asked(cls, wanted: bool, gap: float | None, time_limit: float | None, backend: str | None) -> "Proof | None":
         if wanted:
             seconds = PROOF_SECONDS if time_limit is None else _NO_LIMIT if time_limit == math.inf else time_limit
-            proof = cls(defaults.GAP if gap is None else gap, seconds, backend)
+            solver = defaults.BACKEND if backend is None else components.backend(backend)
+            proof = cls(defaults.GAP if gap is None else gap, seconds, solver)
             components.algorithm(defaults.PROOF, gap=proof.gap, time_limit=seconds)  # refuses bad values now
             return proof
         if gap is not None or time_limit is not None:
@@ -45,7 +46,8 @@ class Proof:
             found = certify(report, gap=self.gap, time_limit=self.time_limit, backend=self.backend)
         except Exception as raised:
             error = survivable(raised)
-            return attrs.evolve(result, error=error, notices=(*result.notices, f"No proof: {error}"))
+            reason = str(error).removeprefix("No bound can be proven for this problem: ")
+            return attrs.evolve(result, error=error, notices=(*result.notices, f"No proof: {reason}"))
         status, notices = found.best.status, result.notices
         if status is Status.INTERRUPTED and not alone:
             raise KeyboardInterrupt

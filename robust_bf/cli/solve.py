@@ -1,12 +1,15 @@
 """The commands `solve` and `minimize-power`."""
 
+import functools
+from collections.abc import Callable
 from pathlib import Path
 
 import attrs
 
 from robust_bf import defaults
 from robust_bf.cli import options as flags
-from robust_bf.cli.delivery import check_output, deliver, draw, finish
+from robust_bf.cli.delivery import check_output, check_room, deliver, draw, finish
+from robust_bf.cli.given_settings import settings_by_sample
 from robust_bf.cli.proof import Proof
 from robust_bf.cli.workload import Workload
 from robust_bf.errors import InputError
@@ -26,8 +29,10 @@ class _Job:
     with_design: bool
     alone: bool
 
-    def __call__(self, sample: int, problem: Problem, _: None) -> tuple[Result, Solution | None]:
-        solution = self.method.run(problem) if self.alone else self.method(problem)
+    def __call__(self, sample: int, problem: Problem, own: Method | None) -> tuple[Result, Solution | None]:
+        """`own` is the method with this sample's settings, if any are given."""
+        method = own or self.method
+        solution = method.run(problem) if self.alone else method(problem)
         solution = solution.single_stream() if self.single_stream else solution
         result = Result.of(sample, solution, with_design=self.with_design)
         if solution.beams is None:
@@ -43,7 +48,8 @@ class _Job:
 def solve(
     problem: flags.ProblemOptions,
     algorithm: flags.AlgorithmSpec = defaults.ALGORITHM,
-    backend: flags.BackendSpec = defaults.BACKEND,
+    backend: flags.BackendSpec = None,
+    settings: flags.HardwareSettings = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     output: flags.Output = None,
@@ -56,16 +62,17 @@ def solve(
 ) -> None:
     """Design beams that maximise the utility of the guaranteed rates."""
     workload = _workload(problem, output, beam_pattern, json)
-    method = Method(algorithm, backend)
-    proof = Proof.asked(certify, gap, time_limit, method.backend)
-    job = _Job(method, proof, single_stream, output is not None, workload.alone)
-    _run(workload, job, jobs, scheduler, output, beam_pattern, json)
+    method = functools.partial(Method, algorithm, backend or defaults.BACKEND, False)
+    proof = Proof.asked(certify, gap, time_limit, backend)
+    job = _Job(method(), proof, single_stream, output is not None, workload.alone)
+    _run(workload, job, _own_methods(method, settings, workload), jobs, scheduler, output, beam_pattern, json)
 
 
 def minimize_power(
     problem: flags.ProblemOptions,
     algorithm: flags.AlgorithmSpec = defaults.LEAST_POWER_ALGORITHM,
-    backend: flags.BackendSpec = defaults.BACKEND,
+    backend: flags.BackendSpec = None,
+    settings: flags.HardwareSettings = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     output: flags.Output = None,
@@ -74,33 +81,41 @@ def minimize_power(
     beam_pattern: flags.BeamPattern = None,
 ) -> None:
     """Find the least total power that guarantees --min-rates within the limits."""
-    if problem.min_rates is None:
+    if "min_rates" not in problem.words:
         raise InputError("minimize-power needs rates to guarantee. Give --min-rates.")
     workload = _workload(problem, output, beam_pattern, json)
-    job = _Job(Method(algorithm, backend, least_power=True), None, single_stream, output is not None, workload.alone)
-    _run(workload, job, jobs, scheduler, output, beam_pattern, json)
+    method = functools.partial(Method, algorithm, backend or defaults.BACKEND, True)
+    job = _Job(method(), None, single_stream, output is not None, workload.alone)
+    _run(workload, job, _own_methods(method, settings, workload), jobs, scheduler, output, beam_pattern, json)
 
 
 def _workload(problem: flags.ProblemOptions, output: Path | None, pattern: Path | None, json: bool) -> Workload:
-    check_output(output, problem.file, problem.covariance)
+    check_output(output, problem.file)
     if pattern is not None:
         require_writable(pattern, figures.SUFFIXES)
     workload = Workload.of(problem, to_stderr=json)
     if pattern is not None and not workload.alone:
         raise InputError("--beam-pattern draws one sample. Choose it with --samples, such as --samples 0")
+    check_room(output, workload)
     return workload
+
+
+def _own_methods(make: Callable[..., Method], settings: str | None, workload: Workload) -> Callable[[int], object]:
+    given = settings_by_sample(settings, workload)
+    return lambda place: settings and make(given(workload.samples[place]))
 
 
 def _run(
     workload: Workload,
     job: _Job,
+    methods: Callable[[int], object],
     jobs: int,
     scheduler: str | None,
     output: Path | None,
     pattern: Path | None,
     json: bool,
 ) -> None:
-    outcomes = workload.run("Solving", job, _failed, jobs=jobs, scheduler=scheduler)
+    outcomes = workload.run("Solving", job, _failed, design=methods, jobs=jobs, scheduler=scheduler)
     results = [result for result, _ in outcomes]
     deliver(workload, results, output, json)
     if pattern is not None and outcomes[0][1] is not None:

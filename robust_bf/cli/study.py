@@ -19,8 +19,8 @@ def study(
     study: Annotated[
         str,
         typer.Argument(
-            help="A TOML file, or the built-in paper-fig1, paper-fig2, coordination or rate-splitting. "
-            "With --report, also a folder of results."
+            help="A TOML file, or the built-in paper-fig1, paper-fig2, coordination, rate-splitting, radios or "
+            "surface. With --report, also a folder of results."
         ),
     ],
     output: Annotated[
@@ -40,7 +40,7 @@ def study(
 ) -> None:
     """Run a Monte Carlo sweep. Run again, it computes only what its folder lacks."""
     from robust_bf.study import report_study, run_study
-    from robust_bf.study.report import always_failing
+    from robust_bf.study.showing.report import always_failing
 
     if run is not None and not report:
         raise InputError("--run chooses what --report shows. Give --report too.")
@@ -60,10 +60,16 @@ def study(
             raise
     written = folder if run is None else folder / f"run-{run}"
     _show(summary, written)
-    print(f"Wrote results.csv, rates.csv, summary.csv, figure.png, figure.pdf and record.json to {written}")
+    print(
+        f"Wrote results.csv, rates.csv, summary.csv, table.tex and .md, figure.png and .pdf, record.json to {written}"
+    )
     if not report and (failing := always_failing(summary)):
         reason = next(row["reason"] for row in summary if row["algorithm"] == failing[0])
         raise SolverError(f"{' and '.join(failing)} failed on every draw. {reason}")
+
+
+def _milliseconds(seconds: float) -> str:
+    return f"{1e3 * seconds:.2f}"
 
 
 def _show(summary: list[dict[str, Any]], folder: Path) -> None:
@@ -72,18 +78,25 @@ def _show(summary: list[dict[str, Any]], folder: Path) -> None:
     quantity = "power" if least_power else "utility"
     written: Callable[[float], str] = "{:.4g}".format if least_power else digits
     columns = {f"mean {quantity}": (f"{quantity}_mean", written), "± 95%": (f"{quantity}_ci95", written)}
+    if f"{quantity}_gain_mean" in summary[0]:
+        columns["over baseline"] = f"{quantity}_gain_mean", written
+        columns["paired ± 95%"] = f"{quantity}_gain_ci95", written
+    if "promise_met_mean" in summary[0]:
+        columns["delivered"] = "delivered_utility_mean", digits
+        columns["promise met"] = "promise_met_mean", "{:.1%}".format
     if least_power or any(row["infeasible"] for row in summary):
         columns["feasible"] = "feasible_share_mean", "{:.1%}".format
+    columns["time (ms)"] = "seconds_mean", _milliseconds
+    columns["median (ms)"] = "seconds_median", _milliseconds
     counts = ["solved", "failed", "stopped_early", *["pending"] * any(row["pending"] for row in summary)]
     rows = (
         [
             *(str(row[key]) for key in swept),
             *("-" if row[key] is None else write(row[key]) for key, write in columns.values()),
-            "-" if row["seconds_mean"] is None else f"{1e3 * row['seconds_mean']:.2f}",
             *(row[key] for key in counts),
         ]
         for row in summary[:_MOST_ROWS]
     )
-    table([*swept, *columns, "time (ms)", *(key.replace("_", " ") for key in counts)], rows, left=range(len(swept)))
+    table([*swept, *columns, *(key.replace("_", " ") for key in counts)], rows, left=range(len(swept)))
     if len(summary) > _MOST_ROWS:
         print(f"These are the first {_MOST_ROWS} of the {len(summary)} rows in summary.csv.")

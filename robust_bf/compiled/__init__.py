@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from robust_bf.compiled.allowance import abandoned_at
 from robust_bf.compiled.interpreter import interpreted
 from robust_bf.compiled.kernel_object import Kernel, declare_subroutine
 
-__all__ = ["in_place", "inlined", "interpreted", "kernel", "long_kernel", "subroutine"]
+__all__ = ["abandoned_at", "in_place", "inlined", "interpreted", "kernel", "long_kernel", "subroutine"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,5 +35,5 @@ def in_place(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A `subroutine` with one caller. Pasting it there saves compiling all that it calls once more."""
+    """A `subroutine` that is pasted into its caller, and so counts references only if that does."""
     return cast(Function, Kernel(function, cached=False, inline="always"))

@@ -1,62 +1,145 @@
-"""Short work that is done before the compiler would be: kernels that are not in the cache run as plain Python."""
+"""When a kernel that is not in the cache runs as plain Python, and when it is compiled.
 
+Short work is done before the compiler would be, so a process has a few seconds of interpreting to spend. After that
+it waits for the compiler; or, under a time limit, has another process compile while it goes on.
+"""
+
+import contextlib
+import functools
+import logging
+import math
+import os
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import attrs
 
-Outcome = TypeVar("Outcome")
+Entry = TypeVar("Entry")
+
+_SECONDS = 5.0  # of processor time
+_BETWEEN_CHECKS = 0.02
+# With this much left of a time limit, waiting for the compiler is no threat to it.
+_AMPLE_TIME = 300.0
+# Past a time limit, what is left is to evaluate the design. That compiles in about this long.
+_LONGEST_LATE_CALL = 3.0
 
 
 class NotInCache(Exception):
-    """Raised in place of compiling a kernel, while there is time to interpret it."""
+    """Raised in place of compiling a kernel that may be interpreted."""
 
 
-class OutOfTime(Exception):
-    """Raised within an interpreted kernel when the time is up."""
+class TimeToCompile(BaseException):
+    """Raised within an interpreted kernel that is to begin again, compiled."""
 
 
-@attrs.define
-class _Allowance:
-    deadline: float
-    is_spoilt: bool = False
+class _Late(BaseException):
+    """Raised within an interpreted kernel to leave an `abandoned_at` block."""
 
 
-_allowances: list[_Allowance] = []
+@attrs.frozen
+class _Call:
+    thread: int
+    start: float
+    is_on_its_way: Callable[[], bool]
 
 
-def interpreting_if_quicker(work: Callable[[], Outcome], seconds: float) -> Outcome:
-    """`work()`, which must be safe to repeat, with no wait for the compiler if it ends in `seconds` of processor time.
+next_check = math.inf
+"""The `time.monotonic` after which interpreted code should call `check`."""
+_spent = 0.0
+_calls: list[_Call] = []
+_eager_blocks: list[None] = []
+_time_limits: list[float] = []
+_last_moments: list[float] = []
 
-    Kernels in the cache run compiled, and the others are interpreted. If the time runs out in one of those, or it
-    fails, the work begins again, compiled.
+
+@contextlib.contextmanager
+def compiling_at_once() -> Iterator[None]:
+    """Within this block no kernel is interpreted to save waiting, not even under a time limit."""
+    with _listed(None, _eager_blocks):
+        yield
+
+
+@contextlib.contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Within this block, which is meant to end in `seconds`, nothing waits for the compiler."""
+    spent, deadline = _spent, time.monotonic() + seconds
+    with _listed(deadline, _time_limits):
+        yield
+    if _spent - spent > seconds / 2 and time.monotonic() > deadline:
+        _say_that_time_was_lost()
+
+
+@contextlib.contextmanager
+def abandoned_at(deadline: float) -> Iterator[None]:
+    """Leave this block, as if by `break`, if a kernel is being interpreted at `deadline` by `time.monotonic`.
+
+    It is for steps under a time limit that are short when compiled, but not on a first call.
     """
-    allowance = _Allowance(time.thread_time() + seconds)
-    _allowances.append(allowance)
+    with contextlib.suppress(_Late), _listed(deadline, _last_moments):
+        yield
+
+
+def may_interpret() -> bool:
+    if _eager_blocks or os.environ.get("ROBUST_BF_COMPILE", "") not in ("", "0"):
+        return False
+    return _seconds_spent() < _SECONDS or _is_pressed()
+
+
+@contextlib.contextmanager
+def spending(is_on_its_way: Callable[[], bool]) -> Iterator[None]:
+    """Around an interpreted call. `is_on_its_way` has its kernel compiled elsewhere, and says whether to wait on."""
+    global _spent, next_check
+    _calls.append(call := _Call(threading.get_ident(), time.thread_time(), is_on_its_way))
     try:
-        outcome = work()
-        if not allowance.is_spoilt:  # the work may have caught OutOfTime, and made do without that kernel
-            return outcome
-    except Exception:
-        if not allowance.is_spoilt:
-            raise
+        check()
+        yield
     finally:
-        _allowances.pop()
-    return work()
+        _calls.pop()
+        if not _calls:  # a kernel may call back to Python, and that another kernel
+            _spent, next_check = _spent + time.thread_time() - call.start, math.inf
 
 
-def refuse_compiling() -> None:
-    """Raise NotInCache while an allowance lasts."""
-    if _allowances and not _allowances[-1].is_spoilt and time.thread_time() < _allowances[-1].deadline:
-        raise NotInCache
+def check() -> None:
+    """Raise if the interpreted call under way is to stop."""
+    global next_check
+    if not _is_interpreting():
+        return
+    next_check = time.monotonic() + _BETWEEN_CHECKS
+    if _last_moments and time.monotonic() > min(_last_moments + _time_limits):  # the run's clock started first
+        raise _Late
+    if _seconds_spent() >= _SECONDS and not (_is_pressed() and _calls[-1].is_on_its_way()):
+        raise TimeToCompile
+    is_late = time.monotonic() > min(_time_limits, default=math.inf)
+    if is_late and time.thread_time() - _calls[-1].start > _LONGEST_LATE_CALL:
+        raise TimeToCompile
 
 
-def require_time_left() -> None:
-    if _allowances and time.thread_time() > _allowances[-1].deadline:
-        raise OutOfTime
+def _is_interpreting() -> bool:
+    return any(call.thread == threading.get_ident() for call in _calls[:1])
 
 
-def spoil() -> None:
-    """Have the work under way begin again."""
-    _allowances[-1].is_spoilt = True
+def _seconds_spent() -> float:
+    return _spent + (time.thread_time() - _calls[0].start if _is_interpreting() else 0.0)
+
+
+def _is_pressed() -> bool:
+    return min(_time_limits, default=math.inf) < time.monotonic() + _AMPLE_TIME
+
+
+@contextlib.contextmanager
+def _listed(entry: Entry, entries: list[Entry]) -> Iterator[None]:
+    entries.append(entry)
+    try:
+        yield
+    finally:
+        entries.remove(entry)
+
+
+@functools.cache
+def _say_that_time_was_lost() -> None:
+    logging.getLogger("robust_bf").warning(
+        "The time limit was kept with code that is not compiled yet, and so got less far than it will later. "
+        "Run once with the environment variable ROBUST_BF_COMPILE=1 to compile first."
+    )

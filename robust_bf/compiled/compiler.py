@@ -2,58 +2,93 @@
 
 import contextlib
 import functools
-import logging
+import gc
+import inspect
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.errors import NumbaError, NumbaWarning
-from numba.extending import overload, register_jitable, typeof_impl
+from numba.core import compiler, compiler_lock
+from numba.core.dispatcher import OmittedArg
+from numba.core.errors import NumbaWarning
+from numba.core.typing import templates
+from numba.extending import typeof_impl
 
-from robust_bf.compiled import allowance
+from robust_bf.compiled import activity, allowance, fingerprint
 from robust_bf.compiled.cache import CacheFiles
+from robust_bf.compiled.stored_code import StoredCode
 
-# No fastmath: with it, the process that compiles a kernel rounds otherwise than those that load it from the cache.
-_OPTIONS = {"error_model": "numpy"}
-# These make subroutines quicker to compile and to run. Numba does not promise them, so they are tried before use.
-# Counting is asked for outright, or a subroutine would take over its caller's choice.
-_COUNTING, _NO_COUNTING = ((("no_cfunc_wrapper", True), ("_nrt", counts)) for counts in (True, False))
-
-_packages: dict[Any, str] = {}
-_files: dict[Any, CacheFiles] = {}
-_announced: set[str] = set()
-_being_saved: list[CacheFiles] = []
+lock = compiler_lock.global_compiler_lock
 
 
-def dispatcher_for(function: Callable[..., Any], cached: bool, options: dict[str, Any]) -> Any:
-    """Numba's callable for `function`. It uses the cache only if a folder is writable and its files are sound."""
-    dispatcher = None
-    if cached and not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError, OSError, AttributeError):  # no folder, or Numba does not say which
-            candidate = numba.njit(cache=True, **options, **_OPTIONS)(function)
-            files = CacheFiles(candidate.stats.cache_path, function)
-            if files.remove_damaged():
-                dispatcher, _files[candidate] = candidate, files
-    dispatcher = dispatcher or numba.njit(**options, **_OPTIONS)(function)
-    _packages[dispatcher] = getattr(sys.modules.get(function.__module__), "__package__", "") or "user"
+class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
+    """Numba's compiler, with the shortcuts if they work."""
+
+    def takes_shortcuts(self) -> bool:
+        return _shortcuts_work()
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        fingerprint.note_use(inspect.unwrap(function))
+        with _without_collecting(), contextlib.ExitStack() as stack:
+            if self.takes_shortcuts():
+                from robust_bf.compiled.shortcuts.linking import whole_kernels
+                from robust_bf.compiled.shortcuts.operators import remembered_operators
+
+                stack.enter_context(whole_kernels())
+                stack.enter_context(remembered_operators())
+            return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[Any]:
+        if not self.takes_shortcuts():
+            return [compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)]
+        from robust_bf.compiled.shortcuts.lowering import lean_pipeline
+
+        return [lean_pipeline(self.state)]
+
+
+class _CompilerOnTrial(_Compiler):
+    def takes_shortcuts(self) -> bool:
+        return True
+
+
+def _compiled(function: Callable[..., Any], pipeline: type = _Compiler, **options: Any) -> Any:
+    # No fastmath: with it, the process that compiles a kernel rounds otherwise than those that load it from the cache.
+    return numba.njit(error_model="numpy", pipeline_class=pipeline, **options)(function)
+
+
+def dispatcher_for(
+    function: Callable[..., Any], options: dict[str, Any], files: CacheFiles | None, can_do_without: bool
+) -> Any:
+    """Numba's callable for `function`, which keeps its machine code in `files`.
+
+    If the caller `can_do_without` that code, a call raises NotInCache in place of compiling while the allowance lasts.
+    """
+    dispatcher = _compiled(function, **options)
+    if files is not None:
+        with contextlib.suppress(AttributeError):  # compiling is turned off, or this Numba is built otherwise
+            stored = StoredCode(dispatcher, files, inspect.unwrap(function))
+            if can_do_without:
+                _refuse_to_compile_for_calls(dispatcher, stored)
+    activity.packages[dispatcher] = getattr(sys.modules.get(function.__module__), "__package__", "") or "user"
     return dispatcher
 
 
-def may_be_cache_fault(error: Exception) -> bool:
-    """Whether `error`, caught right at a call, arose in Numba before the kernel ran, and not from the kernel's code."""
-    # Compiled code leaves no frame in a traceback, or one that belongs to no module.
-    called = error.__traceback__ and error.__traceback__.tb_next
-    module = called.tb_frame.f_globals.get("__name__", "") if called else ""
-    return module.startswith("numba.") and not isinstance(error, NumbaError)
+def _refuse_to_compile_for_calls(dispatcher: Any, stored: StoredCode) -> None:
+    usual, kind_of = dispatcher._compile_for_args, dispatcher.typeof_pyval
 
+    def compile_or_refuse(*arguments: Any) -> Any:
+        if allowance.may_interpret():
+            signature = tuple(
+                numba.types.Omitted(each.value) if isinstance(each, OmittedArg) else kind_of(each) for each in arguments
+            )
+            if signature not in dispatcher.overloads and not stored.has(signature):
+                raise allowance.NotInCache(signature, stored)
+        return usual(*arguments)
 
-def forget_cache(dispatcher: Any) -> None:
-    if dispatcher in _files:
-        _files.pop(dispatcher).remove()
+    dispatcher._compile_for_args = compile_or_refuse
 
 
 def register_wrapper(kind: type) -> None:
@@ -62,77 +97,68 @@ def register_wrapper(kind: type) -> None:
 
 
 def register_subroutine(function: Callable[..., Any], counts_references: bool) -> None:
-    extra = _COUNTING if counts_references else _NO_COUNTING
+    """Let compiled code call `function`. Numba's `overload` would compile it anew for each caller's options."""
 
-    # The choice is made when a caller is compiled, so a run from the cache never pays for the trial.
-    def with_extra(*arguments: Any, **keywords: Any) -> Any:
-        return function if _work(extra) else None
+    @functools.cache
+    def dispatcher() -> Any:  # made when a caller is compiled, so a run from the cache never pays for the trial
+        options = _subroutine_options(counts_references) if _options_work() else {}
+        return _compiled(function, no_cpython_wrapper=True, **options)
 
-    def without(*arguments: Any, **keywords: Any) -> Any:
-        return None if _work(extra) else function
+    class Template(templates.AbstractTemplate):  # type: ignore[misc]
+        key = function
 
-    overload(function, jit_options=_OPTIONS | dict(extra), strict=False)(with_extra)
-    overload(function, jit_options=dict(_OPTIONS), strict=False)(without)
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return numba.typeof(dispatcher()).get_call_type(self.context, arguments, keywords)
+
+        def get_impl_key(self, signature: Any) -> Any:
+            return numba.typeof(dispatcher()).get_overload(signature)
+
+    templates.infer_global(function, numba.types.Function(Template))
+
+
+def _subroutine_options(counts_references: bool) -> dict[str, Any]:
+    # Counting is asked for outright, or a subroutine would take over its caller's choice.
+    return {"no_cfunc_wrapper": True, "_nrt": counts_references}
 
 
 @functools.cache
-def _work(options: tuple[tuple[str, bool], ...]) -> bool:
-    """Whether a subroutine with these options compiles, changes its array, and leaves that array's count alone."""
+def _shortcuts_work() -> bool:
+    return _passes_trial(_CompilerOnTrial)
+
+
+@functools.cache
+def _options_work() -> bool:
+    return _shortcuts_work() or _passes_trial(compiler.Compiler)
+
+
+def _passes_trial(pipeline: type) -> bool:
+    """Whether a kernel with a subroutine compiles, changes its array, and leaves that array's count alone."""
 
     def double_last(values: Any) -> None:
-        values[1] *= 2
+        for _ in range(2):
+            values[1] += values[0] / 2
 
     values = np.ones(2)
     references = sys.getrefcount(values)
     try:
         with warnings.catch_warnings(action="error", category=NumbaWarning):
-            inner = register_jitable(**dict(options))(double_last)
-            numba.njit(lambda values: inner(values))(values)
+            inner = _compiled(double_last, pipeline, no_cpython_wrapper=True, **_subroutine_options(False))
+            _compiled(lambda values: inner(values), pipeline, **_subroutine_options(True))(values)
     except Exception:
         return False
     return values.tolist() == [1, 2] and sys.getrefcount(values) == references
 
 
-def _announce(package: str) -> None:
-    message = f"Compiling {package} for this machine. This can take a minute; later runs use the cache."
-    if (distributed := sys.modules.get("distributed")) is not None:
-        with contextlib.suppress(ValueError):  # not on a Dask worker, whose own log nobody is watching
-            distributed.get_worker()
-            distributed.print(message, file=sys.stderr)
-            return
-    logging.getLogger("robust_bf").warning(message)
-
-
-class _Compilations(event.Listener):  # type: ignore[misc]
-    """Says why the first call takes seconds, and notes whose files Numba is about to write."""
-
-    _depth = 0
-
-    def on_start(self, compilation: Any) -> None:
-        self._depth += 1
-        package = _packages.get(compilation.data["dispatcher"])
-        if package is not None and self._depth == 1:  # called from Python, which can do without
-            allowance.refuse_compiling()
-        if package is not None and package not in _announced:
-            _announced.add(package)
-            _announce(package)
-
-    def on_end(self, compilation: Any) -> None:
-        self._depth -= 1
-        if (files := _files.get(compilation.data["dispatcher"])) is not None:
-            _being_saved.append(files)
-
-
-class _Saves(event.Listener):  # type: ignore[misc]
-    """Numba has written a kernel's files when it next releases its lock."""
-
-    def on_start(self, lock: Any) -> None:
-        """Only the release is news."""
-
-    def on_end(self, lock: Any) -> None:
-        while _being_saved:
-            _being_saved.pop().record_checksums()
-
-
-event.register("numba:compile", _Compilations())
-event.register("numba:compiler_lock", _Saves())
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects that last, and the collector would look through them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            if not gc.get_freeze_count():  # this pair moves them to the generation that is seldom looked through
+                gc.freeze()
+                gc.unfreeze()
+            gc.enable()

@@ -27,7 +27,10 @@ from robust_bf.interfaces.status import Status
 from robust_bf.model.problem import Problem
 from robust_bf.model.solution import Solution
 from robust_bf.registry import components
-from robust_bf.solving.objectives import minimize_power, solve
+from robust_bf.slips import advising
+from robust_bf.solving.doubts import with_doubts
+from robust_bf.solving.given_designs import Settings
+from robust_bf.solving.objectives import SOLVING_SLIPS, solved
 
 Item = TypeVar("Item")
 
@@ -41,11 +44,18 @@ class Method:
     algorithm: Algorithm
     backend: Backend
     least_power: bool
+    settings: Settings
+    _backend_is_named: bool
     _name: str
 
-    def __init__(self, algorithm: Algorithm | str, backend: Backend | str, least_power: bool = False) -> None:
+    def __init__(
+        self, algorithm: Algorithm | str, backend: Backend | str, least_power: bool = False, settings: Settings = None
+    ) -> None:
         built = components.algorithm(algorithm)
-        self.__attrs_init__(built, components.backend(backend), least_power, components.name_of(built, algorithm))
+        is_named = not isinstance(backend, defaults.Unnamed)
+        self.__attrs_init__(
+            built, components.backend(backend), least_power, settings, is_named, components.name_of(built, algorithm)
+        )
 
     def __call__(self, problem: Problem) -> Solution:
         """`run`, where one search's Ctrl-C is the whole batch's."""
@@ -55,8 +65,8 @@ class Method:
         return solution
 
     def run(self, problem: Problem) -> Solution:
-        solver = minimize_power if self.least_power else solve
-        solution = solver(problem, self.algorithm, backend=self.backend)
+        backend = self.backend if self._backend_is_named else defaults.BACKEND
+        solution = solved(problem, self.algorithm, backend, self.least_power, None, self.settings)
         # The instance alone does not tell which name it was asked for by, and a worker knows no script's names.
         if solution.algorithm != self._name and solution.algorithm == components.name_of(self.algorithm):
             return attrs.evolve(solution, algorithm=self._name)
@@ -69,6 +79,7 @@ def solve_many(
     algorithm: Algorithm | str = ...,
     *,
     backend: Backend | str = ...,
+    settings: Settings = ...,
     jobs: int = ...,
     errors: Literal["raise"] = ...,
 ) -> list[Solution]: ...
@@ -78,14 +89,17 @@ def solve_many(
     algorithm: Algorithm | str = ...,
     *,
     backend: Backend | str = ...,
+    settings: Settings = ...,
     jobs: int = ...,
     errors: Literal["return"],
 ) -> list[Solution | RobustBFError]: ...
+@advising("solve_many", SOLVING_SLIPS)
 def solve_many(
     problems: Iterable[Problem],
     algorithm: Algorithm | str = defaults.ALGORITHM,
     *,
     backend: Backend | str = defaults.BACKEND,
+    settings: Settings = None,
     jobs: int = 1,
     errors: str = "raise",
 ) -> list[Any]:
@@ -93,7 +107,7 @@ def solve_many(
 
     Args:
         problems: any number of problems.
-        algorithm, backend: as for `solve`.
+        algorithm, backend, settings: as for `solve`.
         jobs: how many cores to use; -1 takes them all.
         errors: "raise" stops at the first problem that fails. "return" puts its error in its place and goes on,
             even if it killed a worker process.
@@ -107,11 +121,11 @@ def solve_many(
     queue = list(problems) if isinstance(problems, Iterable) else None
     if queue is None or not all(isinstance(problem, Problem) for problem in queue):
         raise InputError("problems must be a sequence of rb.Problem. For a single one, use rb.solve.")
-    solve_one = functools.partial(_fields_of_solution, Method(algorithm, backend))
+    solve_one = functools.partial(_fields_of_solution, Method(algorithm, backend, settings=settings))
     work = functools.partial(numbering_errors, solve_one, keeps_going(errors))
     outcomes = map_in_order(work, queue, jobs, keeps_going(errors))
     return [
-        outcome if isinstance(outcome, RobustBFError) else Solution(problem, *outcome)
+        outcome if isinstance(outcome, RobustBFError) else with_doubts(Solution(problem, *outcome))
         for problem, outcome in zip(queue, outcomes, strict=True)
     ]
 

@@ -2,14 +2,16 @@
 
 import contextlib
 import logging
+import pickle
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
 
 from robust_bf.errors import InputError, SolverError
 from robust_bf.execution.parallel import Pool, local_pool, remote_pool, worker_count
+from robust_bf.execution.scheduler_address import require_scheduler
 
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 1.0
@@ -43,6 +45,7 @@ def _cluster_pool(address: str) -> Iterator[Pool]:
         import distributed
     except ImportError:
         raise InputError('A scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+    require_scheduler(address, _CONNECT_SECONDS)
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -73,6 +76,21 @@ def _without_log(name: str) -> Iterator[None]:
         logging.getLogger(name).removeFilter(reject)
 
 
+@attrs.frozen
+class _Call:
+    """Is made when it is unpickled.
+
+    Dask unpickles a task on the scheduler, and again on the worker, which dies of any fault in that. Wrapped as bytes,
+    the call needs no package on the scheduler, and a package that a worker lacks is an ordinary error of the task.
+    """
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.function, self.arguments
+
+
 @attrs.define
 class _Watch:
     """Submits work and waits for it. Dask itself would wait for ever on a cluster with no workers left."""
@@ -90,9 +108,10 @@ class _Watch:
         self.had_workers |= count > 0
         return int(count)
 
-    def submit(self, *call: Any) -> "_Awaited":
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> "_Awaited":
+        wrapped = pickle.dumps(_Call(function, arguments))
         with self._explained():
-            return _Awaited(self, self.client.submit(*call, pure=False))
+            return _Awaited(self, self.client.submit(pickle.loads, wrapped, pure=False))
 
     def result_of(self, future: Any) -> Any:
         deserted_since = None
@@ -117,6 +136,11 @@ class _Watch:
 
         try:
             yield
+        except ImportError as error:
+            raise InputError(
+                f"A worker of the cluster at {self.address} lacks a package ({error}). Install the same version of "
+                "robust-bf on every worker, and restart them."
+            ) from None
         except distributed.KilledWorker as error:
             raise SolverError(
                 "One piece of work has killed several of the cluster's workers, perhaps by running out of memory. "

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeAlias, overload
 
 import attrs
@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from robust_bf.errors import InputError, RobustBFError
 from robust_bf.execution.batch import keeps_going, map_in_order, numbering_errors
 from robust_bf.model.problem import Problem
-from robust_bf.model.solution import Report
+from robust_bf.model.report import DESIGN_PARTS, PARTS_BY_SUBCARRIER, Report
 from robust_bf.phrases import count_of
-from robust_bf.solving.evaluation import evaluate
+from robust_bf.solving.doubts import with_doubts
+from robust_bf.solving.evaluation import evaluated
+from robust_bf.solving.given_designs import Settings
 
 Stack: TypeAlias = ArrayLike | Iterable[ArrayLike] | None
 
-_DIMENSIONS = {"beams": 2, "covariances": 3, "common_beam": 1, "common_rates": 1}
 _FIELDS_AFTER_PROBLEM = operator.attrgetter(*(field.name for field in attrs.fields(Report)[1:]))
 
 
@@ -30,6 +31,7 @@ def evaluate_many(
     covariances: Stack = ...,
     common_beam: Stack = ...,
     common_rates: Stack = ...,
+    settings: Settings | Iterable[Settings] = ...,
     jobs: int = ...,
     errors: Literal["raise"] = ...,
 ) -> list[Report]: ...
@@ -41,6 +43,7 @@ def evaluate_many(
     covariances: Stack = ...,
     common_beam: Stack = ...,
     common_rates: Stack = ...,
+    settings: Settings | Iterable[Settings] = ...,
     jobs: int = ...,
     errors: Literal["return"],
 ) -> list[Report | RobustBFError]: ...
@@ -51,6 +54,7 @@ def evaluate_many(
     covariances: Stack = None,
     common_beam: Stack = None,
     common_rates: Stack = None,
+    settings: Settings | Iterable[Settings] = None,
     jobs: int = 1,
     errors: str = "raise",
 ) -> list[Any]:
@@ -59,7 +63,7 @@ def evaluate_many(
     Args:
         problems: one problem for all designs, or any number of them.
         beams: (antennas, users) for all problems, or a stack: (designs, antennas, users), or a list of designs.
-        covariances, common_beam, common_rates: as for `evaluate`, and likewise one for all or a stack.
+        covariances, common_beam, common_rates, settings: as for `evaluate`, and likewise one for all or a stack.
         jobs: how many cores to use; -1 takes them all.
         errors: "raise" stops at the first design that fails. "return" puts its error in its place and goes on.
 
@@ -72,8 +76,14 @@ def evaluate_many(
     """
     if (beams is None) == (covariances is None):
         raise InputError("evaluate_many needs designs. Give either beams or covariances.")
-    given = zip(_DIMENSIONS, (beams, covariances, common_beam, common_rates), strict=True)
-    parts = {name: _one_or_stack(value, _DIMENSIONS[name]) for name, value in given}
+    problems = list(problems) if isinstance(problems, Iterator) else problems
+    given, extra = (
+        zip(DESIGN_PARTS, (beams, covariances, common_beam, common_rates, settings), strict=True),
+        subcarrier_axes(problems),
+    )
+    parts = {
+        name: _one_or_stack(value, DESIGN_PARTS[name] + extra * (name in PARTS_BY_SUBCARRIER)) for name, value in given
+    }
     queue = problems_for(problems, {name: len(part) for name, (part, is_stack) in parts.items() if is_stack})
     columns = [part if is_stack else [part] * len(queue) for part, is_stack in parts.values()]
     work = functools.partial(numbering_errors, _fields_of_report, keeps_going(errors))
@@ -99,8 +109,16 @@ def problems_for(problems: Problem | Iterable[Problem], lengths: dict[str, int])
     return queue
 
 
+def subcarrier_axes(problems: Problem | Iterable[Problem]) -> int:
+    """1 if the first of `problems`, which can be read again, has subcarriers, and otherwise 0."""
+    first = next(iter(problems), None) if isinstance(problems, Iterable) else problems
+    return int(isinstance(first, Problem) and first.subcarriers is not None)
+
+
 def _one_or_stack(value: Any, dimensions: int) -> tuple[Any, bool]:
     """`value`, and whether it is a stack of arrays with that many dimensions."""
+    if isinstance(value, Mapping | str):
+        return value, False
     if isinstance(value, Iterator):
         value = list(value)
     try:
@@ -111,8 +129,7 @@ def _one_or_stack(value: Any, dimensions: int) -> tuple[Any, bool]:
         return value, False
 
 
-def _fields_of_report(item: tuple[Problem, Any, Any, Any, Any]) -> tuple[Any, ...]:
+def _fields_of_report(item: tuple[Any, ...]) -> tuple[Any, ...]:
     """A Report's fields after its problem, which the caller has and which is slow to send back."""
-    problem, beams, covariances, common_beam, common_rates = item
-    report = evaluate(problem, beams, covariances=covariances, common_beam=common_beam, common_rates=common_rates)
+    report = with_doubts(evaluated(*item), about_design=True)
     return tuple(_FIELDS_AFTER_PROBLEM(report))

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 from robust_bf.arrays import Complex
-from robust_bf.files.design_reading import designs_in
-from robust_bf.files.reading import channels_in, covariance_in
-from robust_bf.files.sources import Axes, Source
+from robust_bf.files.layouts.reading import channels_in, covariance_in
+from robust_bf.files.layouts.sources import Axes, Source
+from robust_bf.files.results.design_reading import designs_in
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -29,18 +29,24 @@ def read_channels(
     imag: str | None = None,
     parts: str | None = None,
     samples: str | int | None = None,
+    subcarriers: str | int | None = None,
 ) -> Complex:
     """Channel estimates for the model y = Hx, as a read-only complex array (samples, users, antennas).
 
+    With receive antennas there is a row for each, user by user. With subcarriers it is (samples, subcarriers, rows,
+    antennas). Either way, a sample is a Problem's channel.
+
     Args:
         path: a .npy, .npz, MATLAB, Octave, HDF5 or text file, recognised by its content.
-        variable: the array's name, such as "H", "data.H", "H{2,1}" or "c.coeff". None takes the only plausible one.
+        variable: the array's name, such as "H", "data.H", "c.coeff", "H{2,1}", "H{1:20}" or "Q(:,:,8)".
+            None takes the only plausible one.
         axes: a name for each axis, or for each axis longer than 1, such as "antenna,user,sample".
             None is (users, antennas) or (samples, users, antennas).
         conjugate: the file holds h with y = hᴴx.
         imag: the variable, or the file, that holds the imaginary part.
         parts: joins real columns. "interleaved" is re, im, re, im, and "blocks" is all re and then all im.
         samples: an index or a slice as text, such as 7 or "0:20". Of .npy, .npz and HDF5, only these are loaded.
+        subcarriers: how many each sample has, or "all". None makes them samples, unless `axes` names "receive".
 
     Raises:
         InputError: the file is absent or damaged, holds several candidates, does not fit the options, is too
@@ -49,7 +55,7 @@ def read_channels(
     Warns:
         FileWarning: for each doubt about the reading, such as a row taken for a header or draws that may lie last.
     """
-    reading = channels_in(Source(path, variable, axes, imag, parts), conjugate, samples)
+    reading = channels_in(Source(path, variable, axes, imag, parts), conjugate, samples, subcarriers=subcarriers)
     _warn(path, reading.notices)
     return reading.array
 
@@ -64,6 +70,8 @@ def read_design(
     parts: str | None = None,
 ) -> Complex:
     """Beams (samples, antennas, users), or covariances (samples, users, antennas, antennas), read-only.
+
+    A result file's beams have a column for each stream, and after the samples an axis for any subcarriers.
 
     Args:
         path: any file that `read_channels` takes, or one that `robust-bf solve --output` wrote.
@@ -81,7 +89,7 @@ def read_design(
     """
     designs = designs_in(Source(path, variable, axes, imag, parts, "--design-"), covariances)
     common = 'It also holds a common stream. Read its beam with variable="common_beam", axes="sample,antenna".'
-    _warn(path, designs.notices + (() if designs.common_beams is None else (common,)))
+    _warn(path, designs.notices + (() if not designs.common else (common,)))
     return designs.array
 
 

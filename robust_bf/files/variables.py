@@ -15,7 +15,7 @@ Box: TypeAlias = tuple[slice, ...]
 
 MOST_ENTRIES = 1 << 27  # 2 GiB as complex doubles
 PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
-_INDEX = re.compile(r"(?<=[{(])(\d+(?:,\d+)*)(?=[})])")
+INDEX = re.compile(r"[{(][\d,:]+[})]")
 
 
 @attrs.frozen
@@ -29,9 +29,12 @@ class Variable:
     row_axis: the axis that the rows' labels name, if any.
     axes: the layout that the file's own headings or names state, if any.
     padded_axis: the axis along which zeros were added to stack arrays of unequal length.
+    has_blocked_links: it stacks a simulator's links, of which some are empty and stand as zeros.
     from_matlab: MATLAB or Octave wrote it, whose users keep draws on the last axis.
     grids: the dimensions of each cell or struct array that the name indexes, outermost first.
+    levels: for each first axis that stacks a cell or struct array, how many such arrays lie inside that one.
     aliases: other names that it answers to.
+    unread: why its entries are not read, if they are not.
     """
 
     name: str
@@ -45,9 +48,12 @@ class Variable:
     row_axis: str = ""
     axes: tuple[str, ...] | None = None
     padded_axis: int | None = None
+    has_blocked_links: bool = False
     from_matlab: bool = False
     grids: tuple[tuple[int, ...], ...] = ()
+    levels: tuple[int, ...] = ()
     aliases: tuple[str, ...] = ()
+    unread: str = ""
 
     @classmethod
     def holding(cls, name: str, array: NDArray[Any], notices: tuple[str, ...] = ()) -> "Variable":
@@ -58,6 +64,20 @@ class Variable:
         """One of SciPy's sparse matrices, made dense only when it is read."""
         return cls(name, matrix.shape, matrix.dtype.kind == "c", lambda box: matrix.toarray()[box])
 
+    @classmethod
+    def words(cls, name: str, texts: NDArray[Any]) -> "Variable":
+        """Text that a result file keeps beside its arrays."""
+        return attrs.evolve(cls.holding(name, texts), by_name=True, unread="text")
+
+    @classmethod
+    def empty(cls, shape: Sequence[int] = ()) -> "Variable":
+        """MATLAB's [], or an array with an axis of length 0."""
+        return cls.holding("", np.zeros(shape if 0 in shape else (0, 0)))
+
+    @property
+    def is_empty(self) -> bool:
+        return 0 in self.shape
+
     @property
     def long_axes(self) -> int:
         return sum(length > 1 for length in self.shape)
@@ -67,24 +87,7 @@ class Variable:
         return tuple(slice(0, length) for length in self.shape)
 
     def answers_to(self, name: str) -> bool:
-        """Cells count down the columns, so H{2,1} is H{2}, and in a cell array of two rows H{1,2} is H{3}."""
-        if name == self.name or name in self.aliases:
-            return True
-        pieces = _INDEX.split(name.replace(" ", ""))
-        if not self.grids or len(pieces) != 2 * len(self.grids) + 1:
-            return False
-        pieces[1::2] = map(_linear_index, pieces[1::2], self.grids)
-        return "".join(pieces) == self.name
-
-
-def _linear_index(subscripts: str, grid: tuple[int, ...]) -> str:
-    places = [int(place) - 1 for place in subscripts.split(",")]
-    if len(places) == 1:
-        return subscripts
-    lengths = grid + (1,) * (len(places) - len(grid))
-    if len(places) < len(grid) or not all(0 <= place < n for place, n in zip(places, lengths, strict=True)):
-        return subscripts
-    return str(np.ravel_multi_index(places, lengths, order="F") + 1)
+        return name == self.name or name in self.aliases
 
 
 def box_shape(box: Box) -> tuple[int, ...]:

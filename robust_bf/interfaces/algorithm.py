@@ -8,14 +8,15 @@ import attrs
 
 from robust_bf.arrays import Complex, Real
 from robust_bf.errors import DeclinedError, InputError
-from robust_bf.interfaces.features import REFUSALS, Feature
+from robust_bf.interfaces.features import EVERY_FEATURE, REFUSALS, Feature
+from robust_bf.interfaces.scheme import Table
 from robust_bf.interfaces.status import Status
 from robust_bf.interfaces.task import Task
 
 # What an algorithm that declares nothing is taken to handle. This set must never grow.
 _UNDECLARED = frozenset({Feature.ELLIPSOIDS, Feature.ANTENNA_LIMITS})
 _OF_THE_ERRORS = frozenset({Feature.ELLIPSOIDS, Feature.OUTAGE})
-_ALL = frozenset(Feature)
+_ALL = frozenset(EVERY_FEATURE)
 
 
 @attrs.frozen(eq=False)
@@ -24,13 +25,16 @@ class Proposal:
 
     Args:
         design: beams (dimension, users) or covariances (users, dimension, dimension). With rate splitting, beams
-            (dimension, users + 1), of which the last is the common one.
+            (dimension, users + 1), of which the last is the common one. With a later feature, a column for each
+            stream of `task.table`, and a first axis for any subcarriers.
         status: why the algorithm stopped.
         iterations: how many it made.
         history: after each iteration, the utility, or a pair of the utility and a proven upper bound.
         upper_bound: a utility that no design exceeds, if that is proven.
         power_lower_bound: from `minimize_power`, a total power that no design undercuts, if that is proven.
         notices: sentences for the user.
+        table: which of `task.variants` the design is for. The core takes another only if that is better for it.
+        settings: the vector of `task.hardware`'s settings. None is `task.settings`.
     """
 
     design: Complex
@@ -40,6 +44,8 @@ class Proposal:
     upper_bound: float | None = attrs.field(default=None, kw_only=True)
     power_lower_bound: float | None = attrs.field(default=None, kw_only=True)
     notices: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    table: Table | None = attrs.field(default=None, kw_only=True)
+    settings: Real | None = attrs.field(default=None, kw_only=True)
 
 
 class Algorithm(ABC):
@@ -94,7 +100,7 @@ def features_of(algorithm: Algorithm | type[Algorithm]) -> frozenset[Feature]:
     if isinstance(algorithm.handles, set | frozenset | tuple | list):
         features = frozenset(algorithm.handles)
         if not features <= _ALL:
-            known = ", ".join(Feature)
+            known = ", ".join(EVERY_FEATURE)
             raise InputError(f"{cls.__name__}.handles holds {set(features - _ALL)}. Choose from rb.Feature: {known}.")
     elif cls.minimize_power is Algorithm.minimize_power:
         features = _UNDECLARED
@@ -108,7 +114,7 @@ def features_of(algorithm: Algorithm | type[Algorithm]) -> frozenset[Feature]:
 def refusal(algorithm: Algorithm, features: frozenset[Feature]) -> str | None:
     """What it says to the first of `features` that it does not handle, as the end of a sentence."""
     unhandled = features - features_of(algorithm) if features else features
-    return next(REFUSALS[feature] for feature in reversed(Feature) if feature in unhandled) if unhandled else None
+    return next(REFUSALS[feature] for feature in reversed(EVERY_FEATURE) if feature in unhandled) if unhandled else None
 
 
 def propose(algorithm: Algorithm, task: Task) -> Proposal:

@@ -41,6 +41,12 @@ def antenna_powers(streams: Complex) -> Real:
     return powers
 
 
+def row_powers(rows: Complex) -> Real:
+    """The squared length along the last axis."""
+    powers: Real = np.vecdot(rows, rows).real
+    return powers
+
+
 def total_power(streams: Complex) -> float:
     return float(np.vdot(streams, streams).real)
 
@@ -52,6 +58,23 @@ def rates_of(sinr: Real) -> Real:
 def with_common(streams: Complex, common_beam: Complex | None) -> Complex:
     """All that is sent."""
     return streams if common_beam is None else np.column_stack([streams, common_beam])
+
+
+def side_by_side(design: Complex) -> Complex:
+    """The columns (antennas, any number) of all subcarriers' beams, which together say what the antennas send."""
+    return design if design.ndim == 2 else design.swapaxes(0, 1).reshape(design.shape[1], -1)
+
+
+def like(columns: Complex, design: Complex) -> Complex:
+    """The inverse of `side_by_side`, for a `design` with as many subcarriers."""
+    if design.ndim == 2:
+        return columns
+    return np.ascontiguousarray(columns.reshape(len(columns), len(design), -1).swapaxes(0, 1))
+
+
+def by_carrier(design: Complex) -> Complex:
+    """Beams with a first axis for the subcarriers, which has one entry where there are none."""
+    return design.reshape(-1, *design.shape[-2:])
 
 
 def row_blocks(rows: int, columns: int) -> list[slice]:

@@ -11,17 +11,21 @@ from robust_bf.arrays import Complex, complex_array, flag, number
 from robust_bf.errors import InputError
 from robust_bf.interfaces.regions import Regions
 from robust_bf.interfaces.uncertainty import ErrorModel
+from robust_bf.units import power_value
 
 
 def _rows(value: ArrayLike) -> Complex:
     rows = complex_array("A limit's channel", value)
-    if rows.ndim not in (1, 2):
-        raise InputError(f"A limit's channel has shape {rows.shape}. Give (antennas,) or (rows, antennas).")
-    return rows.reshape(-1, rows.shape[-1])
+    if rows.ndim not in (1, 2, 3):
+        raise InputError(
+            f"A limit's channel has shape {rows.shape}. Give (antennas,) or (rows, antennas), "
+            "or where it differs by subcarrier, (subcarriers, rows, antennas)."
+        )
+    return rows[None] if rows.ndim == 1 else rows
 
 
-def _level(value: float) -> float:
-    return number("level", value, zero=True)
+def _level(value: float | str) -> float:
+    return number("level", power_value("level", value) if isinstance(value, str) else value, zero=True)
 
 
 def _at_least(value: bool) -> bool:
@@ -35,8 +39,9 @@ class ReceivedPower:
     Any bound on tr(R Q) with R semidefinite has this form, with rowsᴴ rows = R.
 
     Args:
-        rows: (antennas,) or (rows, antennas), in the convention and units of the problem's channel.
-        level: the limit, in the units of the problem's noise.
+        rows: (antennas,) or (rows, antennas), in the convention and units of the problem's channel. With
+            subcarriers the limit holds for the sum over them, and rows that differ are (subcarriers, rows, antennas).
+        level: the limit, in the units of the problem's noise, or such as "-10dB".
         at_least: whether it is a lower limit.
         uncertainty: an uncertainty set or its name, which gives each row errors of its own. None is no error.
 

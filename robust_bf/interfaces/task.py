@@ -1,44 +1,31 @@
 """A problem as algorithms see it."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from robust_bf.arrays import Complex, Integer, Real
+from robust_bf.arrays import Complex, Integer, Mask, Real
+from robust_bf.errors import InputError
 from robust_bf.interfaces import designs
 from robust_bf.interfaces.backend import Backend
-from robust_bf.interfaces.features import Feature
+from robust_bf.interfaces.ceiling import ceiling_by_row
+from robust_bf.interfaces.composition import Carrier, Rated, Reception
+from robust_bf.interfaces.coordinates import Coordinates
+from robust_bf.interfaces.decoding import decode_batch
+from robust_bf.interfaces.features import Feature, features_in
 from robust_bf.interfaces.limit import PlacedLimit
+from robust_bf.interfaces.placed_hardware import PlacedHardware
 from robust_bf.interfaces.power import PowerLimits
 from robust_bf.interfaces.regions import Regions
-from robust_bf.interfaces.splitting import best_shares
-from robust_bf.interfaces.utility import PowerMean
+from robust_bf.interfaces.scheme import Table, plain_table, splitting_table
+from robust_bf.interfaces.utility import PowerMean, Utility
 from robust_bf.interfaces.utility_checks import WatchedUtility
 
 # Streams after each user's first are a solver's rounding if no rate falls by more than this without them.
 _RANK_ONE_LOSS = 1e-4
-
-
-@attrs.frozen(eq=False)
-class Coordinates:
-    """A task's dimensions: the `antennas` that are on, and then the orthonormal rows `basis`. None skips a step."""
-
-    size: int
-    antennas: Integer | None = None
-    basis: Complex | None = None
-
-    def of_rows(self, rows: Complex) -> Complex:
-        rows = rows if self.antennas is None else rows[:, self.antennas]
-        return rows if self.basis is None else rows @ self.basis.conj().T
-
-    def on_antennas(self, streams: Complex) -> Complex:
-        streams = streams if self.basis is None else self.basis.conj().T.dot(streams)
-        if self.antennas is None:
-            return streams
-        everywhere = np.zeros((self.size, streams.shape[1]), np.complex128)
-        everywhere[self.antennas] = streams
-        return everywhere
 
 
 @attrs.frozen(eq=False)
@@ -49,6 +36,9 @@ class Task:
     (dimension, users + 1), of which the last is the common one. `dimension` is the number of antennas that are on,
     unless the algorithm `works_in_span`: then, with balls and no antenna limits, each transmitter's part of the task is
     posed in the span of its channels, where no rate is lost.
+
+    With a `Feature` after OUTAGE, a design has a column for each stream of `table`, and a first axis for any
+    `subcarriers`. Such a task is never posed in the span, and keeps its unreachable users.
 
     Attributes:
         problem: the original `rb.Problem`.
@@ -63,6 +53,7 @@ class Task:
         backend: the solver, for `conic.solve`.
         start: a design of beams that the caller suggests starting from, if any.
         coordinates: how the dimensions lie among the antennas.
+        backend_is_named: whether the caller chose `backend`. If not, an algorithm may take a quicker one.
     """
 
     problem: Any
@@ -78,6 +69,7 @@ class Task:
     start: Complex | None
     coordinates: Coordinates
     _utility: PowerMean | WatchedUtility
+    backend_is_named: bool = True
 
     @property
     def users(self) -> int:
@@ -97,25 +89,63 @@ class Task:
         """The same as `power.antenna`."""
         return self.power.antenna
 
-    @property
+    @functools.cached_property
     def features(self) -> frozenset[Feature]:
         """What it has that an algorithm must handle."""
-        regions, power, present = self.regions, self.power, []
-        if not regions.are_balls or len(regions.owner) > len(self.served):
-            present.append(Feature.ELLIPSOIDS)
-        if regions.outage is not None:
-            present.append(Feature.OUTAGE)
-        if power.antenna is not None:
-            present.append(Feature.ANTENNA_LIMITS)
-        if power.transmitter is not None:
-            present.append(Feature.NETWORK)
-        if self.min_rates is not None:
-            present.append(Feature.MIN_RATES)
-        if self.splitting:
-            present.append(Feature.RATE_SPLITTING)
-        for limit in self.limits:
-            present.append(Feature.RECEIVED_AT_LEAST if limit.at_least else Feature.RECEIVED_AT_MOST)
-        return frozenset(present)
+        return features_in(self.regions, self.power, self.limits, self.min_rates, self.splitting)
+
+    @property
+    def concave(self) -> bool:
+        """Whether the utility claims to be concave in the rates, as every power mean is."""
+        return self._utility.concave
+
+    @property
+    def variants(self) -> tuple[Table, ...]:
+        """The tables to choose from. They have equally many streams."""
+        return (splitting_table(self.users) if self.splitting else plain_table(self.users),)
+
+    @property
+    def table(self) -> Table:
+        """Who decodes which stream, and whose rate it is: the first of `variants`."""
+        return self.variants[0]
+
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        """One for each subcarrier, or a single one. `regions` and `limits` are the first's."""
+        return (Carrier(self.regions, None, self.limits),)
+
+    @property
+    def subcarriers(self) -> int | None:
+        return None
+
+    @property
+    def subband(self) -> int:
+        """How many neighbouring subcarriers have the same beams. The last subband may be shorter."""
+        return 1
+
+    @property
+    def receive_antennas(self) -> tuple[int, ...]:
+        return (1,) * self.users
+
+    @property
+    def stream_support(self) -> Mask | None:
+        """(dimension, streams), true where the dimension may carry the stream. None where all may."""
+        return None if self.power.support is None else self.table.support(self.power.support)
+
+    @property
+    def efficiency(self) -> tuple[PowerMean, float, float] | None:
+        """(mean, fixed, slope) for a design utility that is mean(rates) / (fixed + slope × the design's power)."""
+        return None
+
+    @property
+    def hardware(self) -> PlacedHardware | None:
+        """What there is to tune. None without hardware, and where its settings are given."""
+        return None
+
+    @property
+    def settings(self) -> Real | None:
+        """The vector of the hardware's settings that `carriers` are at."""
+        return None
 
     def utility(self, rates: Real) -> float:
         """The utility of `rates`, (users,) in bit/s/Hz."""
@@ -136,26 +166,31 @@ class Task:
     def rates(self, design: Complex) -> Real:
         """The exact guaranteed rates (users,) of `design` as it stands, whatever its power.
 
-        With `splitting` they include the shares of the common rate that suit `min_rates` and the utility.
+        They include the shares of any shared stream that suit `min_rates` and the utility.
         """
         if not self.splitting:
             return self._rates(designs.streams_of(design))
-        beams = designs.streams_of(design[:, :-1])
-        private = self._rates(beams)
-        decodable = designs.rates_of(self.regions.common_sinr(beams, design[:, -1], np.ones(self.users)))
-        return private + best_shares(private, decodable, self._utility, self.min_rates)
+        return self._composed(design, self._utility).rates
+
+    def value(self, design: Complex) -> float:
+        """The utility of `design` as it stands."""
+        return self.utility(self.rates(design))
+
+    def design_utility(self, rates: Real, design: Complex) -> tuple[float, Real, Complex]:
+        """The utility of `design` if its rates are `rates`, and its slopes by those and by the design."""
+        return *self.utility_and_gradient(rates), np.zeros_like(design)
+
+    def decode(self, stack: Complex) -> tuple[Real, Callable[[Real], Complex]]:
+        """For designs (batch, carriers, dimension, streams), the rates (batch, carriers, decodings) of `table`.
+
+        The function takes a weight for each rate, and returns the weighted sum's gradient by the designs.
+        """
+        return decode_batch([each.regions for each in self.carriers], stack, np.ones(self.users), self.table.decodings)
 
     def rate_ceiling(self) -> Real:
-        """For each user, a rate that no design exceeds."""
-        regions, support = self.regions, None if self.splitting else self.power.support
-        centres = regions.centres if support is None else regions.centres * support.T[regions.owner]
-        amplitude = self.power.strongest_amplitude(centres)
-        if regions.outage is not None:
-            # By Markov's inequality, the error's share of the signal passes this with a probability under 1 - outage.
-            amplitude = amplitude + regions.radius / np.sqrt(1 - regions.outage)
-        elif regions.are_balls:  # one of the errors shortens the row by the radius
-            amplitude = amplitude * np.maximum(1 - regions.radius / (np.linalg.norm(centres, axis=1) + 1e-200), 0)
-        return designs.rates_of(amplitude.reshape(-1, self.users).min(axis=0) ** 2)
+        """For each user, a rate that no design exceeds. With `hardware`, it holds at the present `settings` alone."""
+        ceiling = ceiling_by_row(self.regions, self.power, None if self.splitting else self.power.support)
+        return 2 * ceiling if self.splitting and self.regions.outage is not None else ceiling  # two quantiles
 
     def load(self, design: Complex) -> float:
         """The largest ratio of one of the design's powers, sent or received, to its upper limit."""
@@ -211,6 +246,27 @@ class Task:
         """The task with the users' estimates taken as exact."""
         exact = Regions(np.ascontiguousarray(self.channel), np.zeros(self.users), np.arange(self.users))
         return attrs.evolve(self, regions=exact)
+
+    def with_table(self, table: Table) -> "Task":
+        """The task for one of `variants` alone."""
+        if table not in self.variants:
+            raise InputError("with_table takes one of task.variants.")
+        return self
+
+    def with_settings(self, vector: Real) -> "Task":
+        """The task with its `carriers` at these settings of `hardware`."""
+        return self
+
+    def plain(self) -> "Task":
+        """The task with one stream for each user and none of the features after OUTAGE, as for a start."""
+        return attrs.evolve(self, splitting=False, start=self._plain_start()) if self.splitting else self
+
+    def _plain_start(self) -> Complex | None:
+        return None if self.start is None else np.ascontiguousarray(self.start[:, : self.users])
+
+    def _composed(self, design: Complex, utility: Utility) -> Rated:
+        reception = Reception(self.table, self.carriers, np.ones(self.users), self.receive_antennas)
+        return reception.rated(designs.by_carrier(np.ascontiguousarray(design, np.complex128)), utility, self.min_rates)
 
     def _rates(self, streams: Complex) -> Real:
         return designs.rates_of(self.regions.guaranteed_sinr(streams, np.ones(self.users))[0])

@@ -62,13 +62,24 @@ class Ellipsoid:
 
 
 class ErrorModel(ABC):
-    """What is known of the channel's errors: either an `UncertaintySet` or an `ErrorDistribution`."""
+    """What is known of the channel's errors: an `UncertaintySet`, an `ErrorDistribution` or `LinkErrors`."""
 
     __slots__ = ()
 
     @abstractmethod
     def sample(self, channel: Complex, draws: int, rng: np.random.Generator) -> Complex:
         """Errors (draws, users, antennas) around the estimate `channel`, drawn from `rng`, for `rb.validate`."""
+
+    def on_subcarrier(self, index: int, subcarriers: int, users: int) -> "ErrorModel":
+        """The model on one subcarrier, for a model whose size may differ between them."""
+        return self
+
+    def block_radius(self, norms: Real) -> Real | None:
+        """For users with several antennas: the radius (users,) of the Frobenius ball around each one's block of rows.
+
+        `norms` are those of the blocks' estimates. None, unless overridden: the model is about single rows alone.
+        """
+        return None
 
 
 class UncertaintySet(ErrorModel):
@@ -96,22 +107,41 @@ class UncertaintySet(ErrorModel):
 
 
 class ErrorDistribution(ErrorModel):
-    """Complex Gaussian errors. Each user's rate is the one that it misses with a given probability."""
+    """Complex Gaussian errors. Each user's rate is the one that it misses with a given probability, or its mean."""
 
     __slots__ = ()
 
     @abstractmethod
-    def gaussian(self, channel: Complex) -> tuple[Ellipsoid, Real]:
+    def gaussian(self, channel: Complex) -> tuple[Ellipsoid, Real | None]:
         """The errors for the estimate `channel` of shape (users, antennas).
 
         Returns:
             An ellipsoid whose u is read as a row of independent unit complex Gaussians, and the probability of
-            outage, one value or (users,).
+            outage, one value or (users,). With None in its place, rates are means.
         """
 
     def sample(self, channel: Complex, draws: int, rng: np.random.Generator) -> Complex:
         spread, _ = self.gaussian(channel)
         return spread.errors_at(_gaussian_points(spread, (draws, *channel.shape), rng))
+
+
+class LinkErrors(ErrorModel):
+    """A ball of errors on each link of a network: from one transmitter to one user. Rates hold for all of them."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def link_radius(self, norms: Real) -> Real:
+        """The radii (users, transmitters), for links whose estimates have these `norms`."""
+
+    def sample(
+        self, channel: Complex, draws: int, rng: np.random.Generator, antennas: Sequence[int] | None = None
+    ) -> Complex:
+        """Uniform in each link's ball. `antennas` counts each transmitter's, as a network does; None is one for all."""
+        links = np.split(channel, np.cumsum(antennas or ())[:-1].astype(int), axis=1)
+        radius = self.link_radius(np.column_stack([np.linalg.norm(link, axis=1) for link in links]))
+        balls = zip(map(Ellipsoid, radius.T), links, strict=True)
+        return np.concatenate([_uniform_errors(ball, (draws, *link.shape), rng) for ball, link in balls], axis=2)
 
 
 def _gaussian_points(piece: Ellipsoid, shape: tuple[int, ...], rng: np.random.Generator) -> Complex:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import cast
+from typing import ClassVar, cast
 
 import attrs
 import numpy as np
@@ -20,6 +20,9 @@ class Utility(ABC):
     """A function of the users' rates that never decreases when a rate grows. Only `value` is required."""
 
     __slots__ = ()
+
+    concave: ClassVar[bool] = False
+    """The author's promise that `value` is concave, which tighter bounds may rely on."""
 
     @abstractmethod
     def value(self, rates: Real) -> float:
@@ -73,6 +76,8 @@ class PowerMean(Utility):
         InputError: p is above 1, a weight is negative, or all are zero.
     """
 
+    concave: ClassVar[bool] = True
+
     exponent: float = attrs.field(converter=_exponent)
     weights: Real = attrs.field(converter=_weights)
 
@@ -104,6 +109,8 @@ class PowerMean(Utility):
         return np.asarray(result)
 
     def gradient(self, rates: Real) -> Real:
+        if self.exponent == 1:
+            return self.weights.copy()
         rates = np.maximum(rates, 1e-300)
         counted = self.weights > 0
         slopes = np.zeros(len(rates))

@@ -34,8 +34,15 @@ class FunctionUtility(Utility):
 
 
 def _label(utility: Utility) -> str:
-    source = utility.function if isinstance(utility, FunctionUtility) else type(utility)
-    return f"The utility {getattr(source, '__name__', repr(source))}"
+    if isinstance(utility, FunctionUtility):
+        return f"The utility {getattr(utility.function, '__name__', repr(utility.function))}"
+    return f"The utility {getattr(utility, '__name__', type(utility).__name__)}"
+
+
+def declares(utility: Utility, claim: str) -> bool:
+    """Whether the attribute `claim` is about the utility's own `value`, and not one that a subclass has changed."""
+    declaring = next(cls for cls in type(utility).__mro__ if claim in vars(cls) or "value" in vars(cls))
+    return claim in vars(declaring)
 
 
 def checked_value(utility: Utility, rates: Real) -> float:
@@ -45,10 +52,10 @@ def checked_value(utility: Utility, rates: Real) -> float:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(
-            f"{_label(utility)} failed at rates {rates}: {describe(error)}. "
-            "Make it return one real number for any rates of zero or more."
-        ) from error
+        mend = "Make it return one real number for any rates of zero or more."
+        if isinstance(error, TypeError) and "positional argument" in str(error):
+            mend = "A function or an rb.Utility takes the rates alone, and an rb.DesignUtility (rates, covariance)."
+        raise InputError(f"{_label(utility)} failed at rates {rates}: {describe(error)}. {mend}") from error
     if not value < math.inf:
         raise InputError(
             f"{_label(utility)} returned {'NaN' if math.isnan(value) else value} at rates {rates}. "
@@ -62,8 +69,7 @@ def declared_mean(utility: Utility, users: int) -> PowerMean | None:
 
     None where a subclass changed `value` and only inherited the declaration.
     """
-    declaring = next(cls for cls in type(utility).__mro__ if "power_mean" in vars(cls) or "value" in vars(cls))
-    mean = utility.power_mean(users) if "power_mean" in vars(declaring) else None
+    mean = utility.power_mean(users) if declares(utility, "power_mean") else None
     if mean is None:
         return None
     if not isinstance(mean, PowerMean) or mean.weights.shape != (users,):
@@ -111,14 +117,18 @@ class WatchedUtility(Utility):
     served: Integer
     users: int
 
+    @property
+    def concave(self) -> bool:  # type: ignore[override]
+        return bool(self.inner.concave)
+
     def value(self, rates: Real) -> float:
-        return checked_value(self.inner, self._all_rates(rates))
+        return checked_value(self.inner, self.all_rates(rates))
 
     def gradient(self, rates: Real) -> Real:
         return self.value_and_gradient(rates)[1]
 
     def value_and_gradient(self, rates: Real) -> tuple[float, Real]:
-        everyone = self._all_rates(rates)
+        everyone = self.all_rates(rates)
         value = checked_value(self.inner, everyone)
         if value == -math.inf:
             return value, np.zeros(len(rates))
@@ -145,7 +155,7 @@ class WatchedUtility(Utility):
     def probe(self, ceiling: Real) -> None:
         """Look for a decrease between no rates and the rates `ceiling`, before any search relies on none."""
         for share in (0.05, 0.5):
-            rates = self._all_rates(share * ceiling)
+            rates = self.all_rates(share * ceiling)
             value = checked_value(self.inner, rates)
             for user, most in zip(self.served.tolist(), ceiling.tolist(), strict=True):
                 self._require_increase(rates, value, user, 0.45 * most)
@@ -160,7 +170,8 @@ class WatchedUtility(Utility):
                 f"{higher}. A utility must be increasing in every rate; negate it if it is a cost."
             )
 
-    def _all_rates(self, rates: Real) -> Real:
+    def all_rates(self, rates: Real) -> Real:
+        """What `inner` is shown for the rates of `served`."""
         if len(rates) == self.users:
             return np.maximum(rates, _LEAST_RATE)
         everyone = np.zeros(self.users)

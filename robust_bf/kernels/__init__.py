@@ -4,10 +4,10 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-__all__ = ["outage", "residuals", "subspace", "worst_case"]
+__all__ = ["average", "outage", "residuals", "subspace", "worst_case"]
 
 if TYPE_CHECKING:
-    from robust_bf.kernels import outage, residuals, subspace, worst_case
+    from robust_bf.kernels import average, outage, residuals, subspace, worst_case
 else:
 
     def __getattr__(name: str) -> ModuleType:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from robust_bf.arrays import Complex, Real
+from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import in_place, kernel, subroutine
 from robust_bf.kernels.eigen import diagonalise
 from robust_bf.kernels.quadratic_form import lower_tail
@@ -151,13 +151,20 @@ def _forms(frame: Complex, first: int, last: int) -> tuple[Complex, Complex, flo
 
 @kernel
 def quantiles(
-    nominal: Complex, radius: Real, response: Complex, gains: Real, outage: Real, first: int, rank: int, slopes: bool
+    nominal: Complex,
+    radius: Real,
+    response: Complex,
+    gains: Real,
+    outage: Real,
+    signals: Integer,
+    rank: int,
+    slopes: bool,
 ) -> tuple[Real, Complex, Complex]:
     """Each user's quantile of the SINR and, with `slopes`, its gradients by `nominal` and by `response`.
 
     nominal: (users, streams). response: axes @ streams, (users, M, streams), or (1, M, streams) for all.
     radius, gains, outage: for each user, the error's deviation, 1 / √noise, and the probability.
-    first, rank: the number of the first user, and how many streams each has.
+    signals, rank: user i's signal is the `signals[i]`th group of `rank` streams.
     """
     count, streams = nominal.shape
     length = response.shape[1]
@@ -167,7 +174,7 @@ def quantiles(
     columns = np.zeros((streams, length), np.complex128)
     coordinates, basis, factored = columns, columns, -1
     for row in range(count):
-        own, shared, gain = (first + row) * rank, row % len(response), gains[row]
+        own, shared, gain = signals[row] * rank, row % len(response), gains[row]
         is_sent = False
         for stream in range(own, own + rank):
             is_sent |= nominal[row, stream] != 0

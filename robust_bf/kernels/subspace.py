@@ -5,6 +5,32 @@ import numpy as np
 from robust_bf.arrays import Complex
 from robust_bf.compiled import in_place, kernel
 
+# From this many rows × columns × the lesser of them, LAPACK's blocks are quicker than `row_space`.
+_LARGE = 1 << 20
+_INDEPENDENT, _WELL_CONDITIONED = 1e-12, 1e-2
+
+
+def span_of(rows: Complex) -> tuple[Complex, Complex]:
+    """What `row_space` returns, quickly at any size."""
+    if rows.size * min(rows.shape) < _LARGE:
+        return row_space(rows)
+    if 2 * len(rows) <= rows.shape[1]:  # far from dependent, wide rows lose no digit to their Gram matrix
+        lengths = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
+        units = rows / lengths
+        values, vectors = np.linalg.eigh(units @ units.conj().T)
+        if values[0] > _WELL_CONDITIONED * values[-1]:
+            return lengths * vectors * np.sqrt(values), (vectors / np.sqrt(values)).conj().T @ units
+    basis, factor = np.linalg.qr(rows.T)
+    coordinates = np.ascontiguousarray(factor.T)
+    if (np.abs(factor.diagonal()) > _INDEPENDENT * np.abs(factor).max(axis=0)[: len(factor)]).all():
+        return coordinates, np.ascontiguousarray(basis.T)
+    from scipy.linalg import qr
+
+    sizes = np.maximum(np.abs(coordinates).max(axis=1), np.finfo(float).tiny)
+    turn, pivoted, _ = qr(factor / sizes, mode="economic", pivoting=True)
+    turn = turn[:, : max(1, np.count_nonzero(np.abs(pivoted.diagonal()) > _INDEPENDENT))]
+    return coordinates @ turn.conj(), turn.T @ basis.T
+
 
 @in_place
 def squared_norm(vector: Complex) -> float:

@@ -7,11 +7,14 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import kernel, subroutine
+from robust_bf.kernels.balls import farthest_point_by_rank_two
 from robust_bf.kernels.eigen import diagonalise
 from robust_bf.kernels.subspace import row_space, squared_norm
 
 # A power this far below the noise counts as zero. Its inverse, and that of its square root's cube, still fit a double.
 _NOTHING = 1e-200
+# From this many axes on, balls share one eigendecomposition.
+_MANY_AXES = 5
 
 
 @kernel
@@ -75,8 +78,8 @@ def farthest_point(centre: Complex, axes: Complex) -> Complex:
 
 
 @subroutine
-def worst_point(nominal: Complex, leakage: Complex, user: int) -> tuple[float, Complex]:
-    """The least SINR of beam `user` at unit noise, and the u that gives it."""
+def worst_point(nominal: Complex, leakage: Complex, user: int, orthogonal: bool) -> tuple[float, Complex]:
+    """The least SINR of beam `user` at unit noise, and the u that gives it. `leakage`'s rows may be `orthogonal`."""
     size, beams = leakage.shape
     signal = nominal[user].real ** 2 + nominal[user].imag ** 2
     reach = 0.0
@@ -105,7 +108,11 @@ def worst_point(nominal: Complex, leakage: Complex, user: int) -> tuple[float, C
         centre[beam] = level - along
         for i in range(size):
             axes[i, beam] = kept * leakage[i, beam] + tilt[i].conjugate() * (along / (1 + squeeze) - level)
-    point = farthest_point(centre, axes)
+    point, diagonal = np.empty(size, np.complex128), np.empty(size)
+    for i in range(size):
+        diagonal[i] = squeeze**2 * squared_norm(leakage[i])
+    if not (orthogonal and farthest_point_by_rank_two(centre, axes, diagonal, tilt, point)):
+        point = farthest_point(centre, axes)
 
     disturbance, overlap = 0.0, 0j
     for beam in range(beams):
@@ -117,6 +124,27 @@ def worst_point(nominal: Complex, leakage: Complex, user: int) -> tuple[float, C
     for i in range(size):
         point[i] = (squeeze * point[i] + (overlap / (1 + squeeze) - 1) * tilt[i]) / (1 - overlap)
     return signal * squeeze**4 / disturbance, point
+
+
+@subroutine
+def _on_principal_axes(coordinates: Complex, basis: Complex) -> tuple[Complex, Complex]:
+    """The same product, with orthogonal columns in the first."""
+    beams, size = coordinates.shape
+    gram = np.zeros((size, size), np.complex128)
+    for beam in range(beams):
+        for i in range(size):
+            for j in range(size):
+                gram[i, j] += coordinates[beam, i].conjugate() * coordinates[beam, j]
+    vectors = diagonalise(gram)[1]
+    turned, back = np.zeros((beams, size), np.complex128), np.zeros((size, basis.shape[1]), np.complex128)
+    for i in range(size):
+        for j in range(size):
+            vector = vectors[i, j]
+            for beam in range(beams):
+                turned[beam, j] += coordinates[beam, i] * vector
+            for n in range(basis.shape[1]):
+                back[j, n] += vector.conjugate() * basis[i, n]
+    return turned, back
 
 
 @kernel
@@ -138,6 +166,9 @@ def worst_points(nominal: Complex, radius: Real, response: Complex, own: Integer
                 for beam in range(beams):
                     columns[beam, i] = response[row, i, beam]
             coordinates, basis = row_space(columns)
+            shared = len(response) < count and len(basis) >= _MANY_AXES
+            if shared:
+                coordinates, basis = _on_principal_axes(coordinates, basis)
         gain = 1 / np.sqrt(noise[row])
         size = len(basis) if radius[row] > 0 else 1
         leakage = np.empty((size, beams), np.complex128)
@@ -145,7 +176,7 @@ def worst_points(nominal: Complex, radius: Real, response: Complex, own: Integer
             amplitudes[beam] = gain * nominal[row, beam]
             for axis in range(size):
                 leakage[axis, beam] = gain * radius[row] * coordinates[beam, axis]
-        sinr[row], point = worst_point(amplitudes, leakage, own[row])
+        sinr[row], point = worst_point(amplitudes, leakage, own[row], shared and size > 1)
         for axis in range(size):
             for i in range(length):
                 points[row, i] += radius[row] * point[axis] * basis[axis, i].conjugate()

@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robust_bf.arrays import Mask, ReadOnlyArrays, Real, real_values, whole_number
+from robust_bf.arrays import Mask, ReadOnlyArrays, Real, whole_number
 from robust_bf.errors import InputError
 from robust_bf.phrases import count_of
+from robust_bf.units import powers
 
 
 def _is_list(value: object) -> bool:
@@ -26,7 +27,7 @@ def _antennas(value: Any) -> tuple[int, ...]:
 
 
 def _power(value: ArrayLike) -> Real:
-    return real_values("The network's power", value, zero=True)
+    return powers("The network's power", value, zero=True)
 
 
 def _serving(value: Any) -> tuple[tuple[int, ...], ...] | None:
@@ -65,7 +66,7 @@ class Network(ReadOnlyArrays):
 
     Args:
         antennas: how many each transmitter has. The channel's columns run transmitter by transmitter.
-        power: the limit of each transmitter, or one for all, linear. A transmitter with 0 is off.
+        power: the limit of each transmitter, or one for all, linear or such as "10dB". A transmitter with 0 is off.
         serving: for each user, its transmitter or a list of them, counted from 0. None: all serve all.
 
     Raises:

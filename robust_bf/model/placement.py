@@ -1,27 +1,32 @@
 """A problem's components placed on its channel: everything that is derived once, and checked on the way."""
 
-from collections.abc import Sequence
-
 import attrs
 import numpy as np
 
-from robust_bf.arrays import Complex, Mask, Real, one_each, real_values
-from robust_bf.errors import InputError, RobustBFError, describe
-from robust_bf.interfaces.limit import Limit, PlacedLimit, ReceivedPower
+from robust_bf import defaults
+from robust_bf.arrays import Mask, Real
+from robust_bf.errors import InputError
+from robust_bf.interfaces.composition import Carrier
+from robust_bf.interfaces.design_utility import DesignUtility
+from robust_bf.interfaces.extension import Extension
+from robust_bf.interfaces.ledger import ledger_of
+from robust_bf.interfaces.limit import PlacedLimit
 from robust_bf.interfaces.power import PowerLimits
 from robust_bf.interfaces.regions import Regions
-from robust_bf.interfaces.uncertainty import Ellipsoid, ErrorDistribution, ErrorModel, UncertaintySet
+from robust_bf.interfaces.scheme import Scheme, Table, plain_table, splitting_table
 from robust_bf.interfaces.utility import PowerMean
-from robust_bf.model.network import Network
-from robust_bf.registry import components
+from robust_bf.interfaces.utility_checks import declared_mean
+from robust_bf.model.by_subcarrier import BySubcarrier
+from robust_bf.model.error_regions import place_errors
+from robust_bf.model.extending import block_norms, extend
+from robust_bf.model.placed_limits import place_limit, place_power
+from robust_bf.model.statement import Statement
 
-
-@attrs.frozen
-class NoError(UncertaintySet):
-    """The estimate is the channel."""
-
-    def ellipsoids(self, channel: Complex) -> list[Ellipsoid]:
-        return [Ellipsoid(0.0)]
+# Beyond an SNR of 200 dB, rounding in double precision outweighs the noise.
+_LARGEST_SNR = 1e20
+# Links work between these SNRs. A path loss left in or out, or dBm taken for watts, moves it by 60 dB and more.
+USUAL_SNR_DB = (-30, 100)
+_LEAST_USUAL, _MOST_USUAL = (10 ** (decibels / 10) for decibels in USUAL_SNR_DB)
 
 
 @attrs.frozen(eq=False)
@@ -29,9 +34,12 @@ class Placement:
     """What the core works from, in the user's units.
 
     Attributes:
+        regions, limits: those of the first carrier.
         unreachable: the users to whom nothing can be guaranteed.
         mean: the utility, where it is a power mean.
         gain: for each user, √(total power / noise).
+        has_unusual_snr: false where the SNR is sure to lie within USUAL_SNR_DB.
+        schemes: the scheme behind each of `tables`. Empty for the default.
     """
 
     regions: Regions
@@ -40,37 +48,100 @@ class Placement:
     unreachable: tuple[int, ...]
     mean: PowerMean | None
     gain: Real
+    has_unusual_snr: bool
+    splitting: bool = False
+    extension: Extension | None = None
+    schemes: tuple[Scheme, ...] = ()
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether each user has one antenna and one stream on one carrier, and there is no later feature."""
+        return self.extension is None and not self.splitting
 
-def error_model(value: ErrorModel | str | None) -> ErrorModel:
-    return NoError() if value is None else components.uncertainty(value)
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        if self.extension is not None:
+            return self.extension.variants
+        return ((splitting_table if self.splitting else plain_table)(len(self.gain)),)
 
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        return (Carrier(self.regions, None, self.limits),) if self.extension is None else self.extension.carriers
 
-def place_power(
-    total: float | None, antenna: Real | None, network: Network | None, shape: Sequence[int]
-) -> PowerLimits:
-    users, size = shape
-    if total is None and antenna is None and network is None:
-        raise InputError(
-            "The problem has no power limit. Give power, antenna_power or a network. For the least power, any large "
-            "limit will do."
+    @property
+    def receive_antennas(self) -> tuple[int, ...]:
+        return (1,) * len(self.gain) if self.extension is None else self.extension.receive_antennas
+
+    def around(self, regions: Regions) -> "Placement":
+        """With other errors, for a problem without an extension."""
+        unreachable = regions.unreachable(_usable_antennas(self.power, len(self.gain), self.splitting))
+        return Placement(
+            regions,
+            self.power,
+            self.limits,
+            unreachable,
+            self.mean,
+            self.gain,
+            self.has_unusual_snr,
+            self.splitting,
+            None,
+            self.schemes,
         )
-    if antenna is None and network is None:
-        return PowerLimits(total or 0.0, size)
-    limits, implied = PowerLimits(total or np.inf, size, antenna), np.array([np.inf])
-    if network is not None:
-        support, implied = network.support(users, size), network.power
-        if len(network.antennas) > 1:
-            owners = np.repeat(np.arange(len(implied)), network.antennas)
-            limits = PowerLimits(limits.total, size, antenna, implied, owners, None if support.all() else support)
-    if antenna is not None:
-        implied = np.minimum(implied, limits.by_transmitter(antenna))
-    if not implied.any():
-        raise InputError("Every antenna is off, so nothing can be sent. Give at least one a positive power limit.")
-    return attrs.evolve(limits, total=min(limits.total, float(implied.sum())))
+
+    def with_extension(self, extension: Extension) -> "Placement":
+        """The extension is dropped if it has no feature."""
+        first = extension.carriers[0]
+        if not extension.features:
+            return attrs.evolve(self, limits=first.limits).around(first.regions)
+        unreachable = _unreachable(extension, self.power)
+        return attrs.evolve(
+            self, regions=first.regions, limits=first.limits, unreachable=unreachable, extension=extension
+        )
 
 
-def usable_antennas(power: PowerLimits, users: int, splitting: bool) -> Mask | None:
+def place(problem: Statement) -> Placement:
+    users, channel = problem.users, problem.channel
+    power = place_power(problem.power, problem.antenna_power, problem.network, (users, problem.antennas))
+    with np.errstate(over="ignore", invalid="ignore"):
+        gain = np.sqrt(power.total / problem.noise)
+        largest = np.abs(channel).max(axis=-1)
+        snr = (largest * (gain if channel.shape[-2] == users else gain.max())).max() ** 2  # of one entry
+    _require_resolvable(snr)
+    for listener in problem.eavesdroppers:
+        amplitude = np.abs(listener.channel).max().item()
+        _require_resolvable(power.total / listener.noise * amplitude * amplitude, "For an eavesdropper, ")
+    unusual = not _LEAST_USUAL * (problem.subcarriers or 1) <= snr <= _MOST_USUAL / channel.shape[-1]
+    mean = None if isinstance(problem.utility, DesignUtility) else declared_mean(problem.utility, users)
+    if _asks_for_no_later_feature(problem):
+        regions = place_errors(problem.uncertainty, channel, problem.network)
+        if not regions.average and regions.link_radius is None:
+            limits = tuple(place_limit(index, limit, channel)[0] for index, limit in enumerate(problem.limits))
+            return Placement(
+                regions, power, limits, regions.unreachable(_usable_antennas(power, users, False)), mean, gain, unusual
+            )
+    extension, variants = extend(problem, power, gain)
+    regions = extension.carriers[0].regions
+    return Placement(
+        regions, power, (), (), mean, gain, unusual, variants.splitting, None, variants.schemes
+    ).with_extension(extension)
+
+
+def _asks_for_no_later_feature(problem: Statement) -> bool:
+    """A short cut, since building an empty extension would take as long as a small solve."""
+    asked = problem.receivers or problem.subcarriers or problem.eavesdroppers or problem.dedicated_streams
+    are_ordinary = not isinstance(problem.utility, DesignUtility) and not isinstance(problem.uncertainty, BySubcarrier)
+    return not asked and problem.hardware is None and problem.scheme == defaults.SCHEME and are_ordinary
+
+
+def _require_resolvable(snr: float, whose: str = "") -> None:
+    if not snr <= _LARGEST_SNR:
+        raise InputError(
+            f"{whose}power × |channel|² / noise is {snr:.1e}, beyond the 200 dB that double precision "
+            "resolves. Check that the three are in matching units."
+        )
+
+
+def _usable_antennas(power: PowerLimits, users: int, splitting: bool) -> Mask | None:
     """(antennas, users): true where the antenna can send the user anything. None where all can."""
     if power.only_total:
         return None
@@ -78,83 +149,22 @@ def usable_antennas(power: PowerLimits, users: int, splitting: bool) -> Mask | N
     return on if power.support is None or splitting else on & power.support
 
 
-def place_limit(index: int, limit: Limit, channel: Complex) -> PlacedLimit:
-    label = f"Limit {index} ({components.name_of(limit)})"
-    try:
-        stated = limit.received_power(channel)
-        if not isinstance(stated, ReceivedPower):
-            raise InputError("received_power() must return an rb.ReceivedPower.")
-        if stated.rows.shape[1] != channel.shape[1]:
-            raise InputError(
-                f"its channel has shape {stated.rows.shape}, but there are {channel.shape[1]} antennas. "
-                "Give a row with an entry for each."
-            )
-        regions = place_errors(error_model(stated.uncertainty), stated.rows)
-    except RobustBFError as error:
-        raise InputError(f"{label}: {str(error).replace(' user', ' row')}") from error  # its rows are placed as users
-    except Exception as error:
-        raise InputError(f"{label} failed with {describe(error)}") from error
-    if regions.outage is not None:
-        raise InputError(f"{label} must hold for every error. Give it a bounded set of errors, not a distribution.")
-    return PlacedLimit(regions, stated.level, stated.at_least)
-
-
-def place_errors(errors: ErrorModel, channel: Complex) -> Regions:
-    """The errors around the estimate `channel`."""
-    if isinstance(errors, UncertaintySet):
-        return _union(errors.ellipsoids(channel), channel)
-    if not isinstance(errors, ErrorDistribution):
-        raise InputError(f"{type(errors).__name__} must subclass rb.UncertaintySet or rb.ErrorDistribution.")
-    spread, outage = errors.gaussian(channel)
-    outage = one_each("outage", real_values("outage", outage), len(channel))
-    if outage.max() >= 1:
-        raise InputError(f"outage is {outage.max()}. Give a probability strictly between 0 and 1, such as 0.05.")
-    return attrs.evolve(_union([spread], channel), outage=outage.copy())
-
-
-def _union(pieces: Sequence[Ellipsoid], channel: Complex) -> Regions:
-    if not isinstance(pieces, Sequence) or not pieces or not all(isinstance(p, Ellipsoid) for p in pieces):
-        raise InputError("An uncertainty set's ellipsoids() must return a non-empty list of rb.Ellipsoid.")
-    users = len(channel)
-    centres = np.concatenate([_centres(piece, channel) for piece in pieces])
-    radius = np.concatenate([one_each("radius", piece.radius, users) for piece in pieces])
-    owner = np.arange(len(centres), dtype=np.int64) % users
-    if all(piece.axes is None and piece.scales is None for piece in pieces):
-        return Regions(centres, radius, owner)
-    if all(piece.axes is None for piece in pieces):
-        scales = np.concatenate([_scales(piece, channel) for piece in pieces])
-        longest = scales.max(axis=1)
-        scales /= np.where(longest > 0, longest, 1)[:, None]
-        are_balls = (scales[longest > 0] == 1).all()
-        return Regions(centres, radius * longest, owner, scales=None if are_balls else np.ascontiguousarray(scales))
-    stacks = [_axes(piece, channel) for piece in pieces]
-    most = max(stack.shape[1] for stack in stacks)
-    axes = np.concatenate([np.pad(stack, ((0, 0), (0, most - stack.shape[1]), (0, 0))) for stack in stacks])
-    longest = np.linalg.norm(axes, 2, axis=(1, 2))
-    axes /= np.where(longest > 0, longest, 1)[:, None, None]
-    return Regions(centres, radius * longest, owner, np.ascontiguousarray(axes))
-
-
-def _like_the_channel(name: str, values: np.ndarray, channel: Complex) -> np.ndarray:
-    if values.shape not in (channel.shape, channel.shape[1:]):
-        raise InputError(f"{name} has shape {values.shape}. Give {channel.shape}, like the channel.")
-    return np.broadcast_to(values, channel.shape)
-
-
-def _centres(piece: Ellipsoid, channel: Complex) -> Complex:
-    return channel if piece.centre is None else channel + _like_the_channel("centre", piece.centre, channel)
-
-
-def _scales(piece: Ellipsoid, channel: Complex) -> Real:
-    return np.ones(channel.shape) if piece.scales is None else _like_the_channel("scales", piece.scales, channel)
-
-
-def _axes(piece: Ellipsoid, channel: Complex) -> Complex:
-    users, antennas = channel.shape
-    axes = piece.axes
-    if axes is None:
-        axes = (_scales(piece, channel)[:, :, None] * np.eye(antennas)).astype(np.complex128)
-    if axes.ndim < 2 or axes.shape[:-2] not in ((), (users,)) or axes.shape[-1] != antennas:
-        raise InputError(f"axes has shape {axes.shape}. Give (M, {antennas}) or ({users}, M, {antennas}).")
-    axes = np.broadcast_to(axes, (users, *axes.shape[-2:]))
-    return axes if axes.shape[1] <= antennas else np.linalg.qr(axes).R
+def _unreachable(extension: Extension, power: PowerLimits) -> tuple[int, ...]:
+    """Those whose channel may be zero on every carrier, on all antennas that may carry a stream of theirs."""
+    antennas, users = extension.receive_antennas, len(extension.receive_antennas)
+    if extension.hardware is not None and extension.hardware.makes_channel:
+        return ()
+    usable = _usable_antennas(power, users, splitting=True)
+    if usable is not None and power.support is not None:
+        reach = [table.support(power.support) @ ledger_of(table, users).credited.T for table in extension.variants]
+        usable = usable & np.any(reach, axis=0)
+    dark = set(range(users))
+    for regions in (each.regions for each in extension.carriers):
+        if max(antennas) == 1:
+            dark &= set(regions.unreachable(usable))
+        else:
+            seen = regions.centres if usable is None else regions.centres * usable.T.repeat(antennas, axis=0)
+            dark &= set(np.flatnonzero(block_norms(seen, antennas) <= regions.radius[np.cumsum(antennas) - 1]).tolist())
+        if not dark:
+            break
+    return tuple(sorted(dark))

@@ -1,80 +1,117 @@
 """One problem's outcome as plain numbers, for the command line, result files and studies."""
 
-import sys
-import time
-from collections.abc import Callable
+import functools
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
+from numpy.typing import NDArray
 
-from robust_bf.arrays import Complex, Real
-from robust_bf.compiled.kernel_object import loaded_count
+from robust_bf.arrays import Real
 from robust_bf.errors import DeclinedError, InfeasibleError, InputError, RobustBFError, SolverError, describe
-from robust_bf.interfaces.status import Status
+from robust_bf.interfaces.designs import total_power
 from robust_bf.model.problem import Problem
 from robust_bf.model.solution import Report, Solution
+from robust_bf.model.statement import ARGUMENTS
+from robust_bf.registry import components
 
-_LONGEST_REPEAT = 90.0
+SETTING = "settings_"
+"""What the name of each of the hardware's settings starts with, among the parts of a design."""
+
+
+class Figure(NamedTuple):
+    """A number or an array that result files hold. `read` gives it for a report, or None where that has none.
+
+    always: files have it even where no result does.
+    """
+
+    read: Callable[[Any], Any]
+    per_user: bool = False
+    always: bool = False
+
+
+def _figure(read: Callable[[Any], Any], *, per_user: bool = False, always: bool = False) -> Any:
+    return attrs.field(default=None, metadata={"figure": Figure(read, per_user, always)})
+
+
+def _has_its_own_streams(report: Report) -> bool:
+    return not (report.table.is_plain or report.problem.splitting) or bool(report.problem.dedicated_streams)
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Result:
     """`status` is a Status's value or "evaluated"; or, with no numbers, infeasible, declined or failed.
 
-    The figures of a network, of limits and of a common stream are None where the problem has none.
-
+    kind: what the rates promise.
+    scheme, structure: the scheme's spec with every choice made, and the words for what else shapes the design.
+    is_extended: the problem has a feature that result files before version 3 do not know.
+    other_powers: the power of what is no user's own, by a name for it.
     levels: each limit's level, and whether it is a lower limit.
+    design: its parts by name, if it was asked for.
     error: why there are no numbers, or why a proof is missing beside them.
     """
 
     sample: int
     status: str
     algorithm: str = ""
-    utility: float | None = None
-    upper_bound: float | None = None
     iterations: int | None = None
-    rates: Real | None = None
-    nominal_rates: Real | None = None
-    powers: Real | None = None
+
+    utility: float | None = _figure(lambda r: r.utility, always=True)
+    upper_bound: float | None = _figure(lambda r: getattr(r, "upper_bound", None), always=True)
+    rates: Real | None = _figure(lambda r: r.rates, per_user=True, always=True)
+    nominal_rates: Real | None = _figure(lambda r: r.nominal_rates, per_user=True, always=True)
+    powers: Real | None = _figure(lambda r: r.user_powers, per_user=True, always=True)
+    common_rates: Real | None = _figure(lambda r: r.common_rates, per_user=True)
+    leaked_rates: Real | None = _figure(lambda r: r.leaked_rates, per_user=True)
+    stream_rates: Real | None = _figure(lambda r: r.stream_rates if _has_its_own_streams(r) else None)
+    transmitter_powers: Real | None = _figure(lambda r: r.problem.network and r.transmitter_powers)
+    received: Real | None = _figure(lambda r: r.received if r.problem.limits else None)
+    power_lower_bound: float | None = _figure(lambda r: getattr(r, "power_lower_bound", None))
+
+    kind: str = ""
+    scheme: str = ""
+    structure: str = ""
+    is_extended: bool = False
     total_power: float | None = None
-    power_lower_bound: float | None = None
-    transmitter_powers: Real | None = None
-    received: Real | None = None
+    other_powers: dict[str, float] = attrs.Factory(dict)
     levels: tuple[tuple[float, bool], ...] = ()
-    common_rates: Real | None = None
-    common_beam: Complex | None = None
-    design: Complex | None = None
+    design: dict[str, NDArray[Any]] = attrs.Factory(dict)
     error: RobustBFError | None = None
     notices: tuple[str, ...] = ()
     extras: dict[str, object] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, sample: int, report: Report, *, with_design: bool = False) -> "Result":
+        problem, design = report.problem, report.design if with_design else {}
+        settings = {SETTING + name: values for name, values in design.pop("settings", {}).items()}
         result = cls(
             sample=sample,
             status="evaluated",
-            utility=report.utility,
-            rates=report.rates,
-            nominal_rates=report.nominal_rates,
-            powers=report.user_powers,
+            **{name: figure.read(report) for name, figure in FIGURES.items()},
+            kind=report.kind,
+            scheme=_scheme_of(report),
+            structure=_structure_of(problem),
+            is_extended=problem.placed.extension is not None,
             total_power=report.power,
-            transmitter_powers=None if report.problem.network is None else report.transmitter_powers,
-            received=report.received if report.problem.limits else None,
-            levels=tuple((limit.level, limit.at_least) for limit in report.problem.placed.limits),
-            common_rates=report.common_rates,
-            common_beam=report.common_beam if with_design else None,
-            design=(report.covariances if report.beams is None else report.beams) if with_design else None,
+            other_powers=_other_powers(report),
+            levels=tuple((limit.level, limit.at_least) for limit in problem.placed.limits),
+            design=design | settings,
             notices=report.notices,
         )
         if not isinstance(report, Solution):
             return result
         return attrs.evolve(
-            result,
-            status=report.status.value,
-            algorithm=report.algorithm,
-            upper_bound=report.upper_bound,
-            power_lower_bound=report.power_lower_bound,
-            iterations=report.iterations,
+            result, status=report.status.value, algorithm=report.algorithm, iterations=report.iterations
         )
+
+    def under(self, stated: str) -> "Result":
+        """With its scheme called as in the spec that was `stated`, which a worker process may not know."""
+        if not self.scheme:
+            return self if self.utility is None else attrs.evolve(self, scheme=stated)
+        return attrs.evolve(self, scheme=stated.partition(":")[0].strip() + "".join(self.scheme.partition(":")[1:]))
 
     @classmethod
     def of_error(cls, sample: int, error: Exception) -> "Result":
@@ -85,23 +122,50 @@ class Result:
         return attrs.evolve(result, status="declined") if isinstance(own, DeclinedError) else result
 
 
+FIGURES: dict[str, Figure] = {field.name: field.metadata["figure"] for field in attrs.fields(Result) if field.metadata}
+
+
+def _options_text(options: Mapping[str, Any]) -> str:
+    written = {key: json.dumps(value, default=np.ndarray.tolist) for key, value in options.items() if value is not None}
+    return ",".join(f"{key}={text.replace(', ', ',')}" for key, text in written.items())
+
+
+def _scheme_of(report: Report) -> str:
+    """Empty for a scheme that does not keep its options as attributes that can be written."""
+    scheme = report.scheme
+    try:
+        options = _options_text({key: getattr(scheme, key) for key in _option_names(type(scheme))})
+    except (AttributeError, TypeError):
+        return ""
+    return f"{components.name_of(scheme)}:{options}".removesuffix(":")
+
+
+@functools.cache
+def _option_names(kind: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(kind).parameters)
+
+
+def _structure_of(problem: Problem) -> str:
+    words: dict[str, Any] = {}
+    if problem.receivers is not None:
+        antennas, streams = problem.receivers.counts(problem.channel.shape)
+        words = {"receive_antennas": antennas, "streams": streams, "cancel": problem.receivers.cancel}
+    counts = {name: getattr(problem, name) for name in ("subcarriers", "subband", "dedicated_streams")}
+    return _options_text(words | {name: count for name, count in counts.items() if count != ARGUMENTS[name].default})
+
+
+def _other_powers(report: Report) -> dict[str, float]:
+    count = report.problem.dedicated_streams
+    beams = {
+        "the common beam": report.common_beam,
+        "dedicated streams": report.streams[..., -count:] if count else None,
+    }
+    return {name: total_power(part) for name, part in beams.items() if part is not None}
+
+
 def as_own_error(error: BaseException) -> RobustBFError:
     """One of the library's errors, which can travel between processes, with no traceback to keep arrays alive."""
     if isinstance(error, InfeasibleError):
         return InfeasibleError(str(error), error.fraction)
     kind = next((kind for kind in (DeclinedError, InputError, SolverError) if isinstance(error, kind)), None)
     return SolverError(describe(error)) if kind is None else kind(str(error))
-
-
-def timed(run: Callable[[Problem], Solution], problem: Problem) -> tuple[Solution, float]:
-    """The solution and its seconds. A run that had to load or compile code is repeated, to time it warm."""
-    loaded, start = _loaded_code(), time.perf_counter()
-    solution = run(problem)
-    seconds = time.perf_counter() - start
-    if _loaded_code() > loaded and seconds < _LONGEST_REPEAT and solution.status is not Status.TIME_LIMIT:
-        return timed(run, problem)
-    return solution, seconds
-
-
-def _loaded_code() -> int:
-    return len(sys.modules) + loaded_count()

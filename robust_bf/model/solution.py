@@ -1,119 +1,15 @@
-"""What a design guarantees."""
+"""A design that an algorithm found."""
 
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
-from robust_bf.arrays import Complex, ReadOnlyArrays, Real, lock
-from robust_bf.interfaces import designs
+from robust_bf.arrays import Real
 from robust_bf.interfaces.status import Status
-from robust_bf.model.problem import Problem
-from robust_bf.model.summary import Summary
+from robust_bf.model.report import Report
 
-_DECODING_ROUNDING = 1e-9
-
-
-@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
-class Report(ReadOnlyArrays):
-    """What a design guarantees, exactly. Its arrays are read-only, and it prints as a table.
-
-    Attributes:
-        rates: (users,) in bit/s/Hz. With rate splitting they include `common_rates`.
-        sinr: (users,), the guaranteed SINR of each user's own stream, linear.
-        utility: that of `rates`.
-        worst_errors: (users, antennas). Added to the channel, they produce `sinr`. None for outage rates.
-        notices: what the caller should know, in words, such as a user who cannot be served.
-        received: (limits,), each limit's worst case, in the units of its level.
-        common_beam: (antennas,) with rate splitting, otherwise None.
-        common_rates: (users,) with rate splitting: each user's share of the common stream. Otherwise None.
-    """
-
-    problem: Problem
-    streams: Complex
-    rates: Real
-    sinr: Real
-    utility: float
-    worst_errors: Complex | None
-    notices: tuple[str, ...]
-    received: Real
-    common_beam: Complex | None
-    common_rates: Real | None
-
-    def __attrs_post_init__(self) -> None:
-        lock(self.streams, self.rates, self.sinr, self.worst_errors, self.received, self.common_beam, self.common_rates)
-
-    @property
-    def beams(self) -> Complex | None:
-        """(antennas, users), or None where the design is above rank one."""
-        return self.streams if self.streams.shape[1] == self.problem.users else None
-
-    @property
-    def covariances(self) -> Complex:
-        """(users, antennas, antennas), built on each call. The common beam is not among them."""
-        return designs.covariances_of(self.streams, self.problem.users)
-
-    @property
-    def nominal_rates(self) -> Real:
-        """The rates if the estimate has no error."""
-        return self.rates_on(self.problem.channel)
-
-    @property
-    def user_powers(self) -> Real:
-        """(users,): the power of each user's own stream."""
-        powers: Real = (np.abs(designs.factors_of(self.streams, self.problem.users)) ** 2).sum(axis=(1, 2))
-        return powers
-
-    @property
-    def antenna_powers(self) -> Real:
-        """(antennas,): the power that each sends."""
-        return designs.antenna_powers(designs.with_common(self.streams, self.common_beam))
-
-    @property
-    def transmitter_powers(self) -> Real:
-        """(transmitters,): the power that each sends. Without a network there is one."""
-        return self.problem.placed.power.by_transmitter(self.antenna_powers)
-
-    @property
-    def power(self) -> float:
-        """The total power sent."""
-        return float(self.antenna_powers.sum())
-
-    def rates_on(self, channels: Complex) -> Real:
-        """The design's rates (..., users) on the exactly known `channels`, (..., users, antennas).
-
-        With rate splitting, a user who cannot decode the common stream there has no share, and hears it as noise.
-        """
-        signal, interference = designs.powers_at(channels, self.streams)
-        disturbance = interference + self.problem.noise
-        if self.common_beam is None or self.common_rates is None:
-            return designs.rates_of(signal / disturbance)
-        common = np.abs(channels @ self.common_beam) ** 2
-        decodes = designs.rates_of(common / (signal + disturbance)) >= self.common_rates.sum() - _DECODING_ROUNDING
-        rates: Real = designs.rates_of(signal / (disturbance + common * ~decodes)) + self.common_rates * decodes
-        return rates
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
-
-    def _heading(self) -> str:
-        return "Report"
-
-    def _summary(self) -> Summary:
-        columns = {"guaranteed rate": self.rates, "rate with no error": self.nominal_rates, "power": self.user_powers}
-        facts = [f"Utility {self.utility:.6g}; total power {self.power:.6g}; rates in bit/s/Hz"]
-        if self.common_rates is not None:
-            columns["share of the common rate"] = self.common_rates
-            facts.append(f"The common beam has power {self.power - self.user_powers.sum():.6g}")
-        if self.problem.network is not None:
-            facts.append(f"Transmitter powers {np.array2string(self.transmitter_powers, precision=4, threshold=8)}")
-        for index, (limit, received) in enumerate(zip(self.problem.placed.limits, self.received, strict=True)):
-            side = "least" if limit.at_least else "most"
-            facts.append(f"Limit {index} receives at {side} {received:.6g}; its level is {limit.level:.6g}")
-        return Summary(self._heading(), columns, [*facts, *(f"Notice: {notice}" for notice in self.notices)])
+__all__ = ["Report", "Solution", "Step"]
 
 
 @attrs.frozen

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from robust_bf import conic
 from robust_bf.arrays import Real, complex_array, number, whole_number
 from robust_bf.errors import DeclinedError, InputError
+from robust_bf.interfaces.features import Feature
 from robust_bf.interfaces.task import Task
 from robust_bf.programs import scaling
 from robust_bf.programs.answer import Answer
@@ -41,8 +42,11 @@ class Program:
     def __init__(
         self, task: Task, *, powers: ArrayLike | None = None, lower_level: float = 1 + _LOWER_LIMIT_MARGIN
     ) -> None:
-        if task.splitting or task.regions.outage is not None:
-            raise DeclinedError("A Program covers worst cases with one stream of data a user: no splitting or outage.")
+        if not task.features <= frozenset(Feature) - {Feature.RATE_SPLITTING, Feature.OUTAGE}:
+            raise DeclinedError(
+                "A Program covers worst cases with one stream of data a user: no splitting or outage, and no later "
+                "feature. task.plain() has none of them."
+            )
         self.targets: Real = np.zeros(task.users)
         self._task = task
         self._powers = None if powers is None else np.clip(self._for_each_user("powers", powers), _LEAST_POWER, 1)

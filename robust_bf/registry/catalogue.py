@@ -15,7 +15,9 @@ from robust_bf.errors import InputError
 from robust_bf.interfaces.algorithm import Algorithm, features_of
 from robust_bf.interfaces.backend import Backend
 from robust_bf.interfaces.features import Feature
+from robust_bf.interfaces.hardware import Hardware
 from robust_bf.interfaces.limit import Limit
+from robust_bf.interfaces.scheme import Scheme
 from robust_bf.interfaces.uncertainty import ErrorModel
 from robust_bf.interfaces.utility import Utility
 from robust_bf.phrases import suggestion
@@ -25,6 +27,8 @@ INTERFACES: dict[str, type] = {
     "utility": Utility,
     "uncertainty": ErrorModel,
     "limit": Limit,
+    "scheme": Scheme,
+    "hardware": Hardware,
     "algorithm": Algorithm,
     "backend": Backend,
 }
@@ -32,6 +36,8 @@ _HOOKS = {
     "utility": "robust_bf_utilities",
     "uncertainty": "robust_bf_uncertainty_sets",
     "limit": "robust_bf_limits",
+    "scheme": "robust_bf_schemes",
+    "hardware": "robust_bf_hardware",
     "algorithm": "robust_bf_algorithms",
     "backend": "robust_bf_backends",
 }
@@ -40,7 +46,7 @@ DISTRIBUTION = "robust-bf"
 
 @attrs.frozen(cache_hash=True)
 class Entry:
-    """A registered component. `kind` is utility, uncertainty, limit, algorithm or backend."""
+    """A registered component. `kind` is one of those in `INTERFACES`."""
 
     kind: str
     name: str

@@ -16,7 +16,9 @@ from robust_bf.arrays import Real
 from robust_bf.errors import InputError, RobustBFError, describe
 from robust_bf.interfaces.algorithm import Algorithm
 from robust_bf.interfaces.backend import Backend
+from robust_bf.interfaces.hardware import Hardware
 from robust_bf.interfaces.limit import Limit
+from robust_bf.interfaces.scheme import Scheme
 from robust_bf.interfaces.uncertainty import ErrorModel
 from robust_bf.interfaces.utility import Utility
 from robust_bf.interfaces.utility_checks import FunctionUtility
@@ -48,6 +50,18 @@ def uncertainty(spec: ErrorModel | str, /, **options: Any) -> ErrorModel:
 def limit(spec: Limit | str, /, **options: Any) -> Limit:
     """A limit on received power from an instance, a name or `name:option=value`. Otherwise as `utility`."""
     component: Limit = _resolve("limit", spec, options)
+    return component
+
+
+def scheme(spec: Scheme | str, /, **options: Any) -> Scheme:
+    """A scheme from an instance, a name or `name:option=value`. Otherwise as `utility`."""
+    component: Scheme = _resolve("scheme", spec, options)
+    return component
+
+
+def hardware(spec: Hardware | str, /, **options: Any) -> Hardware:
+    """Tunable hardware from an instance, a name or `name:option=value`. Otherwise as `utility`."""
+    component: Hardware = _resolve("hardware", spec, options)
     return component
 
 
@@ -133,7 +147,8 @@ def register(first: Any, second: Any = None, /) -> Any:
     if not entries:
         raise InputError(
             f"{component!r} is no component. Give a subclass of rb.Utility, rb.UncertaintySet, rb.Limit, "
-            "rb.Algorithm or rb.Backend, a function of the rates, or an object with @rb.hookimpl hooks."
+            "rb.Scheme, rb.Hardware, rb.Algorithm or rb.Backend, a function of the rates, or an object with "
+            "@rb.hookimpl hooks."
         )
     registry().add(entries)
     return component
@@ -172,7 +187,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
 
 
 def registered(kind: str | None = None) -> list[Entry]:
-    """Every registered component, or those of one kind: utility, uncertainty, limit, algorithm or backend."""
+    """All components, or those of a kind: utility, uncertainty, limit, scheme, hardware, algorithm, backend."""
     if kind is not None and kind not in INTERFACES:
         raise InputError(f"kind is {kind!r}. Choose from: {', '.join(INTERFACES)}.")
     return [entry for entry in registry().entries.values() if kind in (None, entry.kind)]

@@ -6,7 +6,9 @@ import pluggy
 
 from robust_bf.interfaces.algorithm import Algorithm
 from robust_bf.interfaces.backend import Backend
+from robust_bf.interfaces.hardware import Hardware
 from robust_bf.interfaces.limit import Limit
+from robust_bf.interfaces.scheme import Scheme
 from robust_bf.interfaces.uncertainty import ErrorModel
 from robust_bf.interfaces.utility import Utility
 
@@ -28,6 +30,16 @@ def robust_bf_uncertainty_sets() -> Mapping[str, type[ErrorModel]]:  # type: ign
 @_hookspec
 def robust_bf_limits() -> Mapping[str, type[Limit]]:  # type: ignore[empty-body]
     """Limits on received power by name."""
+
+
+@_hookspec
+def robust_bf_schemes() -> Mapping[str, type[Scheme]]:  # type: ignore[empty-body]
+    """Schemes by name."""
+
+
+@_hookspec
+def robust_bf_hardware() -> Mapping[str, type[Hardware]]:  # type: ignore[empty-body]
+    """Tunable hardware by name."""
 
 
 @_hookspec

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import attrs
 import numpy as np
 
 from robust_bf.arrays import Real
@@ -102,7 +101,7 @@ def _region_edge(problem: Problem, backend: Backend | str | None) -> Real:
     """The rate pairs where rays from the origin leave the region: each a weighted max-min problem."""
     angles = np.linspace(0, np.pi / 2, _DIRECTIONS)
     rays = np.column_stack([np.cos(angles), np.sin(angles)]).round(12)
-    problems = (attrs.evolve(problem, utility=PowerMean(-np.inf, ray), min_rates=None) for ray in rays)
+    problems = (problem.replace(utility=PowerMean(-np.inf, ray), min_rates=None) for ray in rays)
     chosen: dict[str, Any] = {} if backend is None else {"backend": backend}
     rates = np.array([solve(each, **chosen).rates for each in problems])
     reach = np.divide(rates, rays, out=np.full_like(rays, np.inf), where=rays > 0).min(axis=1)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from robust_bf.arrays import Real
 from robust_bf.errors import InputError
+from robust_bf.interfaces.decoding import RateKind
 from robust_bf.model.solution import Report
 from robust_bf.reporting import figures
 from robust_bf.solving.monte_carlo import Validation
@@ -28,10 +29,11 @@ def rate_cdf(
     label: the curve's name in the legend.
     line: keyword arguments of Matplotlib's `plot`, such as color.
     """
-    pooled = _pooled(rates)
+    parts = list(rates) if isinstance(rates, Iterable) and not isinstance(rates, np.ndarray | str) else [rates]
+    pooled, word = _pooled(parts), figures.rate_word(part.kind for part in parts if isinstance(part, Report))
     axes = figures.axes_or_new(ax)
     _draw_steps(axes, pooled, label, figures.style(figures.next_index(axes)), line)
-    axes.set(xlabel=f"guaranteed rate ({figures.RATE_UNIT})", ylabel="share of users at or below")
+    axes.set(xlabel=f"{word} rate ({figures.RATE_UNIT})", ylabel="share of users at or below")
     figures.hide_rounding(axes)
     figures.legend(axes)
     return axes
@@ -42,20 +44,22 @@ def validation_cdf(validation: Validation, ax: "Axes | None" = None) -> "Axes":
     if not isinstance(validation, Validation):
         raise InputError(f"validation is a {type(validation).__name__}. Give what rb.validate returned.")
     axes = figures.axes_or_new(ax)
+    is_average = validation.kind == RateKind.AVERAGE
     for user, guarantee in enumerate(validation.guaranteed):
         look = figures.style(figures.next_index(axes))
-        _draw_steps(axes, validation.rates[:, user], f"user {user} (outage {validation.outage[user]:.2%})", look, {})
+        found = f"mean {validation.mean[user]:.3g}" if is_average else f"outage {validation.outage[user]:.2%}"
+        _draw_steps(axes, validation.rates[:, user], f"user {user} ({found})", look, {})
         axes.axvline(guarantee, color=look["color"], linestyle=look["linestyle"], linewidth=0.8, gid="guide")
-    axes.set(xlabel=f"rate ({figures.RATE_UNIT}); vertical lines are the guarantees", ylabel="share of draws below")
+    promises = "averages" if is_average else "guarantees"
+    axes.set(xlabel=f"rate ({figures.RATE_UNIT}); vertical lines are the {promises}", ylabel="share of draws below")
     figures.hide_rounding(axes)
     figures.legend(axes)
     return axes
 
 
-def _pooled(source: Any) -> Real:
-    is_sequence = isinstance(source, Iterable) and not isinstance(source, np.ndarray | str)
+def _pooled(source: list[Any]) -> Real:
     try:
-        parts = [item.rates if isinstance(item, Report) else item for item in (source if is_sequence else [source])]
+        parts = [item.rates if isinstance(item, Report) else item for item in source]
         if any(map(np.iscomplexobj, parts)):
             raise TypeError
         pooled = np.concatenate([np.ravel(np.asarray(part, dtype=np.float64)) for part in parts] or [np.empty(0)])

@@ -4,12 +4,15 @@ import contextlib
 import logging
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from robust_bf.errors import InputError
 from robust_bf.files.atomic import replacing
+from robust_bf.interfaces.decoding import RateKind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
 SUFFIXES = (".png", ".pdf", ".svg")
 RATE_UNIT = "bit/s/Hz"
 PANEL_INCHES = (4.6, 3.6)
+LEGEND_LINE = 2.6  # in font sizes: long enough to tell the dashes apart
+
+LegendEntry = tuple[Any, str]
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers. Markers and dashes carry the rest.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -25,7 +31,8 @@ _MARKERS = "os^vDPX<>*h"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 # Values that agree to this share of their size differ by rounding, or by a solver's tolerance, alone.
 _ROUNDING = 1e-5
-_LEGEND_ROW_INCHES = 0.21
+# Of a legend in 10 pt: a row, an entry without its label, and a letter.
+_LEGEND_ROW_INCHES, _ENTRY_INCHES, _LETTER_INCHES = 0.21, 0.7, 0.075
 
 
 def style(index: int, variant: int | None = None, **changes: Any) -> dict[str, Any]:
@@ -44,6 +51,12 @@ def style(index: int, variant: int | None = None, **changes: Any) -> dict[str, A
         "linewidth": 1.3 * scale,
         **changes,
     }
+
+
+def rate_word(kinds: Iterable[str]) -> str:
+    """What rates of these kinds are called. An average is no guarantee."""
+    words = {RateKind.AVERAGE.value if kind == RateKind.AVERAGE else "guaranteed" for kind in kinds}
+    return " or ".join(sorted(words, reverse=True)) or "guaranteed"
 
 
 def next_index(axes: "Axes") -> int:
@@ -104,23 +117,51 @@ def legend(axes: "Axes") -> None:
         axes.legend(frameon=False, fontsize="small")
 
 
-def legend_below(figure: "Figure", axes: Any, *, grow: bool = True) -> None:
-    """One legend under the figure, with the entries of `axes`, in place of each panel's own.
+def legend_entries_of(axes: "Axes") -> list[LegendEntry]:
+    return list(zip(*axes.get_legend_handles_labels(), strict=True))
+
+
+def legend_below(figure: "Figure", axes: "Axes") -> None:
+    """One legend under the figure, with the entries of `axes`, in place of each panel's own."""
+    entries = legend_entries_of(axes)
+    legend_outside(figure, entries, "lower center", legend_columns(figure, entries), grow=True)
+
+
+def legend_columns(figure: "Figure", entries: Sequence[LegendEntry]) -> int:
+    """How many fit side by side. Matplotlib fills them one after another, each as wide as its longest label."""
+    import matplotlib
+
+    letters = np.array([len(label) for _, label in entries])
+    room = figure.get_figwidth() * 10 / matplotlib.rcParams["font.size"]
+
+    def fits(columns: int) -> bool:
+        return bool(
+            sum(_ENTRY_INCHES + _LETTER_INCHES * part.max() for part in np.array_split(letters, columns)) <= room
+        )
+
+    return max(filter(fits, range(1, len(entries) + 1)), default=1)
+
+
+def legend_outside(figure: "Figure", entries: Sequence[LegendEntry], side: str, columns: int, *, grow: bool) -> None:
+    """One legend beside the panels, in place of their own.
 
     With `grow`, the figure gets taller for each further row of the legend, so that the panels keep their room.
     """
     import matplotlib
 
+    remove_legends(figure)
+    if entries:
+        place: Any = f"outside {side}"
+        figure.legend(*zip(*entries, strict=True), loc=place, ncols=columns, frameon=False, handlelength=LEGEND_LINE)
+        if grow:
+            row = _LEGEND_ROW_INCHES * matplotlib.rcParams["font.size"] / 10
+            figure.set_figheight(figure.get_figheight() + (len(entries) - 1) // columns * row)
+
+
+def remove_legends(figure: "Figure") -> None:
     for each in figure.axes:
         if (own := each.get_legend()) is not None:
             own.remove()
-    handles, labels = axes.get_legend_handles_labels()
-    if labels:
-        scale = matplotlib.rcParams["font.size"] / 10
-        columns = max(1, int(figure.get_figwidth() / ((0.7 + 0.07 * max(map(len, labels))) * scale)))
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, handlelength=2.6)
-        if grow:
-            figure.set_figheight(figure.get_figheight() + (len(labels) - 1) // columns * _LEGEND_ROW_INCHES * scale)
 
 
 def save(figure: "Figure", *paths: Path, dpi: int = 160) -> None:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _RANGE_DB = 50  # under the peak; nulls are infinitely deep
 _MOST_USER_CURVES = 8  # more hide each other
 _ANGLES_PER_LOBE = 16
+_COMMON, _DEDICATED = "common stream", "dedicated streams"
 
 
 def beam_pattern(
@@ -22,7 +23,8 @@ def beam_pattern(
 ) -> "Axes":
     """The power in dB that a design sends at each angle from broadside, in all and for each of up to 8 users.
 
-    It is what the channel row exp(2πj · spacing · n · sin(angle)), n = 0, 1, …, receives.
+    It is what the channel row exp(2πj · spacing · n · sin(angle)), n = 0, 1, …, receives, summed over any
+    subcarriers. A stream for several users, the common stream and the dedicated ones each have a curve too.
 
     spacing: between adjacent antennas, in wavelengths.
     transmitter: whose array to draw, in a network. Without it, each transmitter's total is drawn.
@@ -36,14 +38,14 @@ def beam_pattern(
         arrays = [arrays[transmitter]]
     lobes = min(2 * spacing * max(map(len, arrays)), 1000)
     degrees = np.linspace(-90, 90, 720 * int(np.ceil(lobes * _ANGLES_PER_LOBE / 720)) + 1)
-    streams = _streams(report)
+    streams = factors_sent(report)
     sent = [{name: _radiated(each[rows], spacing, degrees) for name, each in streams.items()} for rows in arrays]
     if len(arrays) > 1:
         curves = {f"transmitter {index}": np.sum(list(each.values()), axis=0) for index, each in enumerate(sent)}
     else:
         parts = {name: power for name, power in sent[0].items() if power.any()}
         curves = {"total": np.sum(list(sent[0].values()), axis=0)}
-        if len(parts) > 1 and len(parts.keys() - {"common stream"}) <= _MOST_USER_CURVES:
+        if len(parts) > 1 and len(parts.keys() - {_COMMON, _DEDICATED}) <= _MOST_USER_CURVES:
             curves |= parts
     peak = max(power.max() for power in curves.values()) or 1.0
     axes = figures.axes_or_new(ax)
@@ -64,16 +66,17 @@ def _arrays(report: Report) -> list[range]:
     return [range(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def _streams(report: Report) -> dict[str, Complex]:
-    """For each user and the common stream, a factor F (antennas, rank) of its covariance F Fᴴ."""
-    if report.beams is not None:
-        factors = report.beams.T[:, :, None]
-    else:
-        powers, directions = np.linalg.eigh(report.covariances)
-        factors = directions * np.sqrt(np.maximum(powers, 0))[:, None, :]
-    streams = {f"user {user}": factor for user, factor in enumerate(factors)}
-    common = report.common_beam
-    return streams if common is None else streams | {"common stream": common[:, None]}
+def factors_sent(report: Report) -> dict[str, Complex]:
+    """By whom the streams are for, a factor F (antennas, columns) of their covariance F Fᴴ over all subcarriers."""
+    table, sent = report.table, report.streams[None] if report.details is None else report.details.sent
+    by_stream = sent.reshape(*sent.shape[:2], table.streams, -1)
+    names = [_DEDICATED] * table.streams
+    for credit in table.credits:
+        users = f"user{'s' * (len(credit.users) > 1)} {', '.join(map(str, credit.users))}"
+        is_for_all = len(credit.users) == report.problem.users
+        names[credit.stream] = users if not credit.shared else _COMMON if is_for_all else f"{_COMMON} of {users}"
+    chosen = {name: by_stream[:, :, np.equal(names, name)] for name in names}
+    return {name: each.swapaxes(0, 1).reshape(sent.shape[1], -1) for name, each in chosen.items()}
 
 
 def _radiated(factor: Complex, spacing: float, degrees: Real) -> Real:

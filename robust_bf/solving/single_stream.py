@@ -13,7 +13,9 @@ from robust_bf.interfaces.status import Status
 from robust_bf.model.solution import Report, Solution
 from robust_bf.registry import components
 from robust_bf.solving.assignment import Request
-from robust_bf.solving.evaluation import Guarantee, broken_limits, evaluate, shortfalls
+from robust_bf.solving.breaches import broken_limits, shortfalls
+from robust_bf.solving.evaluation import evaluated
+from robust_bf.solving.guarantees import Guarantee
 from robust_bf.solving.run import AsBeams, run
 
 # How many of the best draws start a local search. More seldom find another local optimum.
@@ -55,13 +57,14 @@ def _drawn(solution: Solution, draws: int, seed: int) -> list[Report]:
     for each in beams:
         loads = [limit.received(each) / limit.level for limit in placed.limits if not limit.at_least]
         each /= np.sqrt(max(1.0, max([placed.power.load(each), *loads]) * (1 + _MARGIN)))
-    return sorted((evaluate(problem, each) for each in beams), key=_merit, reverse=True)
+    return sorted((evaluated(problem, each, settings=solution.settings) for each in beams), key=_merit, reverse=True)
 
 
 def _polished(drawn: list[Report], least_power: bool, as_beams: AsBeams) -> list[Report]:
     reports: list[Report] = []
     for report in drawn[:_POLISHED]:
-        request = Request(report.problem, components.backend(defaults.BACKEND), least_power, report.beams)
+        settings = None if report.details is None else report.details.settings
+        request = Request(report.problem, components.backend(defaults.BACKEND), least_power, report.beams, settings)
         with contextlib.suppress(SolverError):  # from this start, no beams meet min_rates and the limits
             reports.append(run(request, defaults.POLISH, as_beams))
     return reports

@@ -14,16 +14,19 @@ from robust_bf.execution.cluster import open_pool
 from robust_bf.execution.parallel import Pool, map_chunks
 from robust_bf.registry.catalogue import DISTRIBUTION, INTERFACES
 from robust_bf.reporting.progress import progress_bar
-from robust_bf.study import installation
-from robust_bf.study.definition import Study, load_study
-from robust_bf.study.first_format import Inheritance
-from robust_bf.study.identity import Identity
-from robust_bf.study.plan import Plan
-from robust_bf.study.point import Case
-from robust_bf.study.report import make_folder, write_report
-from robust_bf.study.results import Results
-from robust_bf.study.store import Run, Saved, Store, open_snapshot, open_store
-from robust_bf.study.work import Installed, Job, solve_job
+from robust_bf.study.computing.backlog import Backlog
+from robust_bf.study.computing.work import Installed, do_job
+from robust_bf.study.identity import installation, second_format
+from robust_bf.study.identity.first_format import Inheritance
+from robust_bf.study.identity.series_keys import Identity
+from robust_bf.study.planning.measures import QUANTITY
+from robust_bf.study.planning.plan import Plan
+from robust_bf.study.showing.report import make_folder, write_report
+from robust_bf.study.showing.results import Results
+from robust_bf.study.stating.definition import load_study
+from robust_bf.study.stating.statement import Study
+from robust_bf.study.storing.records import Run, Saved
+from robust_bf.study.storing.store import Store, open_snapshot, open_store
 
 _log = logging.getLogger("robust_bf")
 
@@ -39,7 +42,8 @@ def run_study(
 ) -> list[dict[str, Any]]:
     """Compute what the folder `output` lacks of `study`, and write its tables and figure.
 
-    study: a TOML file, a built-in study's name, or a dict of the same form.
+    study: a TOML file, a built-in study's name, or a dict of the same form. A dict may hold arrays or a function
+        for its channels, and functions for its quantities.
     jobs: how many cores to use; -1 takes them all.
     scheduler: the address of a Dask cluster to use instead.
     progress: whether to show a bar, and to say how much was stored already.
@@ -69,7 +73,7 @@ def _planned(study: Study, folder: Path) -> Plan:
     try:
         return Plan.of(study)
     except InputError as error:
-        if not re.search(f"There is no ({'|'.join(INTERFACES)}) named", str(error)):
+        if not re.search(f"There is no ({'|'.join([*INTERFACES, QUANTITY])}) named", str(error)):
             raise
         files: list[str] = []
         with contextlib.suppress(InputError), open_snapshot(folder) as store:
@@ -92,7 +96,7 @@ def _bring_up_to_date(
 ) -> Run:
     """Returns the run that holds the study's results."""
     keys, inheritance = identity.keys(store), Inheritance.of(store, plan.study)
-    if inheritance is not None and inheritance.answers(store, keys, plan.draws):
+    if inheritance is not None and not plan.is_measured and inheritance.answers(store, keys, plan.draws):
         _log.warning(
             "Notice: this finished study is shown as robust-bf %s computed it. For today's algorithms, run it into "
             "another folder, or let it grow.",
@@ -101,27 +105,38 @@ def _bring_up_to_date(
         return inheritance.run
     series = store.series_of(keys)
     inherited = set() if inheritance is None else inheritance.hand_over(store, dict(zip(keys, series, strict=True)))
-    stored = store.saved(plan.draws)
-    # A series that only ever failed is tried again: the cause is often outside its code, such as a missing package.
-    saved = {number: Saved() for number in series}
-    saved |= {number: each for number, each in stored.items() if number in saved and each.failed < each.results}
-    done, total = sum(each.results for each in saved.values()), len(saved) * plan.draws
-    last = next(reversed(store.runs()), None)
-    if last is not None and (done < total or last.series != series):
-        _tell_what_is_set_aside(last, saved.keys() | inherited, stored)
-    if done < total or last is None or (last.study, last.draws, last.series) != (plan.study.table, plan.draws, series):
-        store.log_run(plan.study.table, installation.versions(), plan.draws, series, identity.plugin_files())
-    run = store.runs()[-1]
-    if done:
-        _log.log(
-            logging.WARNING if progress else logging.INFO, "Resuming: %d of %d results are saved already.", done, total
+    todays = series
+    series, copied, kept = second_format.inherit(plan, store, todays)
+    if kept:
+        _log.warning(
+            "Notice: the results of %s are shown as robust-bf %s computed them. For today's algorithms, run the study "
+            "into another folder, or give it more draws.",
+            *(", ".join(kept), second_format.RELEASE),
         )
-    work = functools.partial(solve_job, plan.methods, installed)
+    measures = identity.measure_keys(store)
+    backlog = Backlog(plan, series, measures, store)
+    last = next(reversed(store.runs()), None)
+    if last is not None and (backlog.count or last.series != series):
+        _tell_what_is_set_aside(last, {*series, *inherited, *copied}, store.saved(plan.draws))
+    now = {"study": plan.study.table, "series": series, "measures": measures}
+    if (
+        backlog.count
+        or last is None
+        or last.draws != plan.draws
+        or any(getattr(last, name) != value for name, value in now.items())
+    ):
+        store.log_run(plan.draws, **now, versions=installation.versions(), plugins=identity.plugin_files())
+    run = store.runs()[-1]
+    if backlog.saved:
+        level = logging.WARNING if progress else logging.INFO
+        _log.log(level, "Resuming: %d of %d results are saved already.", backlog.saved, backlog.total)
+    work = functools.partial(do_job, installed, plan.study.keep_designs)
     try:
-        with progress_bar("Study", total, done, show=progress) as advance:
-            for rows in map_chunks(work, _unsaved(plan, series, saved, store), pool):
-                store.add(rows)
-                advance(len(rows))
+        for label, total, done, jobs in backlog.stages(todays):
+            with progress_bar(label, total, done, show=progress) as advance:
+                for outcomes in map_chunks(work, jobs, pool):
+                    store.add(outcomes)
+                    advance(len(outcomes))
     finally:
         for fingerprint in identity.fingerprints.values():
             fingerprint.forgive_use()
@@ -141,22 +156,3 @@ def _tell_what_is_set_aside(last: Run, used: set[int], stored: dict[int, Saved])
         "Notice: stored results of %s come from %s. They are kept, but not used; --report --run %d shows them.",
         *(", ".join(label for label in labels if label in aside), cause, last.number),
     )
-
-
-def _unsaved(plan: Plan, series: list[int], saved: dict[int, Saved], store: Store) -> Iterator[Job]:
-    """Draw by draw, so that quick and slow problems mix, the time left is steady, and all curves fill alike."""
-    places = {number: place for place, number in reversed(list(enumerate(series)))}  # two labels may share a series
-    lacking = sorted((place, number) for number, place in places.items() if saved[number].results < plan.draws)
-    first = min(
-        (saved[number].end if saved[number].end == saved[number].results else 0 for _, number in lacking),
-        default=plan.draws,
-    )
-    for draw in range(first, plan.draws):
-        cases: dict[int, Case] = {}
-        for place, number in lacking:
-            if draw < saved[number].end and (saved[number].end == saved[number].results or store.has(number, draw)):
-                continue
-            point, algorithm = divmod(place, len(plan.methods))
-            if point not in cases:
-                cases = {point: plan.point(point).case(draw)}
-            yield Job(number, draw, algorithm, cases[point])

@@ -1,11 +1,10 @@
 """The contract of a Limit."""
 
-import attrs
 import numpy as np
 
 from robust_bf.interfaces.limit import Limit
+from robust_bf.model.error_regions import error_model
 from robust_bf.model.fading import rayleigh
-from robust_bf.model.placement import error_model
 from robust_bf.model.problem import Problem
 from robust_bf.registry import components
 from robust_bf.solving.evaluation import evaluate
@@ -31,7 +30,7 @@ def check_limit(limit: Limit | str, *, users: int = 2, antennas: int | None = No
         for draw in range(3):
             problem = Problem(rayleigh(0, draw, users, antennas), 10.0, noise=0.1, limits=[component])
             beams = rayleigh(1, draw, antennas, users)
-            worst, again = (evaluate(each, beams).received[0] for each in (problem, attrs.evolve(problem)))
+            worst, again = (evaluate(each, beams).received[0] for each in (problem, problem.replace()))
             levels = {component.received_power(problem.channel).level for _ in range(2)}
             require(worst == again and len(levels) == 1, "received_power must be the same on every call.")
             stated = component.received_power(problem.channel)

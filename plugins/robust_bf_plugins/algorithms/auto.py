@@ -9,14 +9,14 @@ from robust_bf_plugins.algorithms.ascent import Ascent
 from robust_bf_plugins.algorithms.bisection import Bisection
 
 _ASCENT = Ascent()
-_BISECTION = Bisection(incumbent=_ASCENT)
+_BISECTION = Bisection(incumbent=_ASCENT, quick=True)
 
 
 @attrs.frozen
 class Auto(rb.Algorithm):
     """bisection for max-min and least power, where it takes the problem; otherwise ascent."""
 
-    handles: ClassVar = frozenset(rb.Feature)
+    handles: ClassVar = Ascent.handles
     works_in_span: ClassVar[bool] = True
 
     def delegate(self, task: rb.Task) -> rb.Algorithm:

@@ -7,10 +7,10 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex
-from robust_bf_plugins.algorithms.ascent import Ascent
+from robust_bf_plugins.algorithms.ascent import Ascent, with_a_quick_backend
 from robust_bf_plugins.algorithms.incumbent import first_design, incumbent_option
 from robust_bf_plugins.algorithms.sdp.model import too_large, too_large_to_prove
-from robust_bf_plugins.options import positive
+from robust_bf_plugins.options import positive, switch
 
 
 @attrs.frozen(kw_only=True)
@@ -22,6 +22,7 @@ class Bisection(rb.Algorithm):
 
     tolerance: float = positive(1e-3)
     incumbent: rb.Algorithm | None = incumbent_option()
+    quick: bool = switch(False)
 
     @property
     def works_in_span(self) -> bool:
@@ -39,6 +40,7 @@ class Bisection(rb.Algorithm):
         from robust_bf_plugins.algorithms.ascent import proofs
         from robust_bf_plugins.algorithms.sdp.common_rate import Bracket, feasible_start
 
+        task = with_a_quick_backend(task) if self.quick else task
         assert task.mean is not None
         floor = np.zeros(task.users) if task.min_rates is None else task.min_rates
         found = Bracket(task, task.mean.weights, floor, self.tolerance)
@@ -67,6 +69,7 @@ class Bisection(rb.Algorithm):
         from robust_bf_plugins.algorithms.sdp.common_rate import feasible_start
         from robust_bf_plugins.algorithms.sdp.least_power import PowerBracket, just_enough
 
+        task = with_a_quick_backend(task) if self.quick else task
         found = PowerBracket(task)
         if isinstance(self.incumbent, Ascent):
             allowed = objectives.allowed_design(task, None, self.incumbent.effort, fallback=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex, Integer, Real
-from robust_bf_plugins.algorithms.linear import BASELINE_FEATURES, DEPENDENT, rate_weights, unit_columns
+from robust_bf_plugins.algorithms.linear import BASELINE_FEATURES, DEPENDENT, rate_weights, unit_columns, unused_start
 from robust_bf_plugins.algorithms.transmitters import clusters_of, pooled_limits
 from robust_bf_plugins.algorithms.water_filling import fill_one_limit, fill_several_limits
 
@@ -57,7 +57,9 @@ class GreedyZeroForcing(rb.Algorithm):
             history.append(task.utility(everyone))
         beams = np.zeros((task.dimension, task.users), np.complex128)
         beams[:, nulls.chosen] = nulls.directions * np.sqrt(powers)
-        return rb.Proposal(task.at_full_power(beams), iterations=len(history), history=history)
+        return rb.Proposal(
+            task.at_full_power(beams), iterations=len(history), history=history, notices=unused_start(task)
+        )
 
 
 class _Nulls:

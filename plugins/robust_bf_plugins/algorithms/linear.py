@@ -8,6 +8,7 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex, Real
+from robust_bf_plugins.algorithms.receiver_rows import as_design, owners_of_streams, stream_rows
 from robust_bf_plugins.algorithms.transmitters import clusters_of, even_split, support_of, with_fair_powers
 from robust_bf_plugins.options import positive
 
@@ -22,10 +23,20 @@ _SHORTEST = 1e-300  # a column of zeros stays one
 
 # Scaling the whole design keeps antenna limits and upper limits on received power.
 BASELINE_FEATURES = frozenset({rb.Feature.ANTENNA_LIMITS, rb.Feature.NETWORK, rb.Feature.RECEIVED_AT_MOST})
+# A design that trusts the estimate is the same under any errors.
+BASELINE_FEATURES |= {rb.Feature.AVERAGE, rb.Feature.LINKS}
+RADIO_FEATURES = BASELINE_FEATURES | {rb.Feature.RECEIVERS, rb.Feature.SUBCARRIERS}
+
+
+def unused_start(task: rb.Task) -> tuple[str, ...]:
+    """The notices of an algorithm that has no use for a start."""
+    return (
+        () if task.start is None else ("start was not used: this algorithm builds its design from the channel alone.",)
+    )
 
 
 def unit_columns(beams: Complex) -> Complex:
-    scaled: Complex = beams / np.maximum(np.linalg.norm(beams, axis=0), _SHORTEST)
+    scaled: Complex = beams / np.maximum(np.sqrt(np.vecdot(beams.T, beams.T).real), _SHORTEST)
     return scaled
 
 
@@ -43,7 +54,7 @@ def rate_weights(task: rb.Task) -> Real:
 
 def maximum_ratio(task: rb.Task, channel: Complex) -> Complex:
     """Each transmitter divides its power equally among its users, along its own part of their rows of `channel`."""
-    beams = task.confined(channel.conj().T)
+    beams = channel.conj().T * support_of(task)
     if task.power.transmitter_of is None:
         return unit_columns(beams)
     gains = task.power.by_transmitter(np.abs(beams.T) ** 2)
@@ -54,9 +65,9 @@ def maximum_ratio(task: rb.Task, channel: Complex) -> Complex:
 def regularised_zero_forcing(task: rb.Task, channel: Complex, regularisation: float = 1.0) -> Complex:
     """On each user's transmitters, the beam of the best ratio of signal to leakage and noise."""
     if task.power.transmitter is None:
-        return unit_columns(regularised_inverse(channel, regularisation * task.users))
+        return unit_columns(regularised_inverse(channel, regularisation * len(channel)))
     powers = even_split(task, task.power.by_transmitter(support_of(task).T.astype(np.float64)) > 0).sum(axis=1)
-    directions = np.zeros((task.dimension, task.users), np.complex128)
+    directions = np.zeros(channel.shape[::-1], np.complex128)
     clusters, cluster_of = clusters_of(task)
     for index, cluster in enumerate(clusters):
         members = cluster_of == index
@@ -65,43 +76,46 @@ def regularised_zero_forcing(task: rb.Task, channel: Complex, regularisation: fl
     return with_fair_powers(task, unit_columns(directions))
 
 
-def _network_nulls(task: rb.Task) -> tuple[Complex, list[int]]:
-    """Directions on each user's transmitters that no other user receives, and the users that have none."""
-    channel, directions = task.channel, np.zeros((task.dimension, task.users), np.complex128)
+def _nulls(task: rb.Task, channel: Complex) -> tuple[Complex, list[int]]:
+    """Directions on each stream's transmitters that no other row receives, and the streams that have none."""
+    directions, leakage = np.zeros(channel.shape[::-1], np.complex128), np.empty(len(channel))
     clusters, cluster_of = clusters_of(task)
-    leakage = np.empty(task.users)
     for index, cluster in enumerate(clusters):
         members, rows = cluster_of == index, unit_columns(channel[:, cluster].T).T
         inverse = np.linalg.pinv(rows, DEPENDENT)[:, members]
-        directions[np.ix_(cluster, members)] = inverse
-        leakage[members] = 1 - (rows[members] * inverse.T).sum(axis=1).real  # H W is a projection
+        directions[np.ix_(cluster, members)] = inverse * rows[members].any(axis=1)
+        # H W is a projection. A row of zeros is sent nothing.
+        leakage[members] = rows[members].any(axis=1) - (rows[members] * inverse.T).sum(axis=1).real
     return directions, np.flatnonzero(leakage > _NULL_DEPTH).tolist()
 
 
 class _Linear(rb.Algorithm):
-    handles: ClassVar = BASELINE_FEATURES
+    """Each subband is designed alone, with an equal share of the power."""
+
+    handles: ClassVar = RADIO_FEATURES
     trusts_estimate: ClassVar[bool] = True
-    works_in_span: ClassVar[bool] = True
 
     @abstractmethod
-    def _beams(self, task: rb.Task) -> Complex:
-        """One column for each user, up to a common factor."""
+    def _beams(self, task: rb.Task, rows: Complex) -> Complex:
+        """A column for each of the streams' `rows`, up to a factor that all subbands share."""
 
     def decline(self, task: rb.Task) -> str | None:
-        if task.users > _MOST_USERS or task.users * task.problem.antennas > _MOST_ENTRIES:
+        rows = sum(task.receive_antennas)
+        if rows > _MOST_USERS or rows * task.problem.antennas > _MOST_ENTRIES:
             return f"it takes at most {_MOST_USERS:,} users, and {_MOST_ENTRIES:,} for users × antennas."
         return None
 
     def run(self, task: rb.Task) -> rb.Proposal:
-        return rb.Proposal(task.at_full_power(self._beams(task)), rb.Status.CLOSED_FORM)
+        beams = np.array([self._beams(task, rows) for rows in stream_rows(task)])
+        return rb.Proposal(as_design(task, beams), rb.Status.CLOSED_FORM, notices=unused_start(task))
 
 
 @attrs.frozen
 class MaximumRatio(_Linear):
     """Maximum-ratio transmission with equal powers."""
 
-    def _beams(self, task: rb.Task) -> Complex:
-        return maximum_ratio(task, task.channel)
+    def _beams(self, task: rb.Task, rows: Complex) -> Complex:
+        return maximum_ratio(task, rows)
 
 
 @attrs.frozen
@@ -111,18 +125,22 @@ class ZeroForcing(_Linear):
     def decline(self, task: rb.Task) -> str | None:
         if reason := super().decline(task):
             return reason
-        if task.power.transmitter is None:
-            rank = np.linalg.matrix_rank(unit_columns(task.channel.T), tol=DEPENDENT)
-            if rank < task.users:
-                return f"it needs independent rows, but {task.users} users span {rank} dimensions. Use 'rzf'."
-        elif crowded := _network_nulls(task)[1]:
-            return f"the transmitters of user {task.served[crowded[0]]} cannot null all the other users. Use 'rzf'."
+        for rows in stream_rows(task):
+            if task.power.transmitter is None:
+                rank = np.count_nonzero(np.linalg.svdvals(unit_columns(rows.T)) > DEPENDENT)
+                count = np.count_nonzero(rows.any(axis=1))
+                if rank < count:
+                    what = "users" if len(rows) == task.users else "streams"
+                    return f"it needs independent rows, but {count} {what} span {rank} dimensions. Use 'rzf'."
+            elif crowded := _nulls(task, rows)[1]:
+                user = task.served[owners_of_streams(task)[crowded[0]]]
+                return f"the transmitters of user {user} cannot null all the other users. Use 'rzf'."
         return None
 
-    def _beams(self, task: rb.Task) -> Complex:
-        if task.power.transmitter is None:
-            return unit_columns(regularised_inverse(unit_columns(task.channel.T).T, 0.0))
-        return with_fair_powers(task, unit_columns(_network_nulls(task)[0]))
+    def _beams(self, task: rb.Task, rows: Complex) -> Complex:
+        if task.power.transmitter is None and rows.any(axis=1).all():
+            return unit_columns(regularised_inverse(unit_columns(rows.T).T, 0.0))
+        return with_fair_powers(task, unit_columns(_nulls(task, rows)[0]))
 
 
 @attrs.frozen
@@ -131,5 +149,5 @@ class RegularisedZeroForcing(_Linear):
 
     regularisation: float = positive(1.0)
 
-    def _beams(self, task: rb.Task) -> Complex:
-        return regularised_zero_forcing(task, task.channel, self.regularisation)
+    def _beams(self, task: rb.Task, rows: Complex) -> Complex:
+        return regularised_zero_forcing(task, rows, self.regularisation)

@@ -6,13 +6,14 @@ import attrs
 
 import robust_bf as rb
 from robust_bf_plugins.algorithms.ascent import Ascent
+from robust_bf_plugins.algorithms.linear import BASELINE_FEATURES
 
 
 @attrs.frozen
 class Nominal(rb.Algorithm):
     """The best design for the estimate taken as exact, which is then judged under error."""
 
-    handles: ClassVar = frozenset(rb.Feature) - {rb.Feature.MIN_RATES, rb.Feature.LEAST_POWER}
+    handles: ClassVar = Ascent.handles - {rb.Feature.MIN_RATES, rb.Feature.LEAST_POWER} | BASELINE_FEATURES
     trusts_estimate: ClassVar[bool] = True
     works_in_span: ClassVar[bool] = True
 

@@ -2,12 +2,14 @@
 
 import math
 
+import attrs
 import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex, Real
 from robust_bf.conic import ConeAnswer, Outcome
 from robust_bf.programs import Answer
+from robust_bf_plugins.algorithms.linear import unused_start
 
 # Shares of the utility: a loss that a solver's tolerance explains, and one that shows its answer to be wrong.
 _SOLVER_NOISE = 1e-4
@@ -21,6 +23,11 @@ FEATURES = frozenset(
 
 def rates_of(sinr: Real) -> Real:
     return np.log1p(sinr) / math.log(2)
+
+
+def without_start(task: rb.Task, proposal: rb.Proposal) -> rb.Proposal:
+    """`proposal` from the paper's initial point, with a notice if the caller gave another."""
+    return attrs.evolve(proposal, notices=(*proposal.notices, *unused_start(task)))
 
 
 class Progress:

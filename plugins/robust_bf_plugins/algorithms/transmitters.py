@@ -5,21 +5,23 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex, Integer, Mask, Real
+from robust_bf_plugins.algorithms.receiver_rows import owners_of_streams
 
 # The total is a limit of its own where the transmitters' limits add up to more than this.
 _OVER_THE_TOTAL = 1 + 1e-12
 
 
 def support_of(task: rb.Task) -> Mask:
-    """(dimension, users), true where the dimension may carry the user's beam."""
-    return np.ones((task.dimension, task.users), bool) if task.power.support is None else task.power.support
+    """(dimension, streams), true where the dimension may carry the beam. A user with one antenna has one stream."""
+    owners, support = owners_of_streams(task), task.power.support
+    return np.ones((task.dimension, len(owners)), bool) if support is None else support[:, owners]
 
 
 def clusters_of(task: rb.Task) -> tuple[Mask, Integer]:
-    """The distinct sets of dimensions that serve someone, (clusters, dimension), and each user's among them."""
+    """The distinct sets of dimensions that serve someone, (clusters, dimension), and each stream's among them."""
     if task.power.support is None:
-        return np.ones((1, task.dimension), bool), np.zeros(task.users, np.int64)
-    clusters, cluster_of = np.unique(task.power.support.T, axis=0, return_inverse=True)
+        return np.ones((1, task.dimension), bool), np.zeros_like(owners_of_streams(task))
+    clusters, cluster_of = np.unique(support_of(task).T, axis=0, return_inverse=True)
     return clusters, cluster_of.ravel()
 
 
@@ -32,7 +34,7 @@ def pooled_limits(task: rb.Task) -> Real:
 
 
 def even_split(task: rb.Task, served: Mask) -> Real:
-    """(users, transmitters): each transmitter's power divided equally among the users that `served` marks for it."""
+    """(streams, transmitters): each transmitter's power divided equally among those that `served` marks for it."""
     budgets = np.ones(1) if task.power.transmitter is None else task.power.transmitter
     split = served * budgets / np.maximum(served.sum(axis=0), 1)
     return np.asarray(split / max(1.0, split.sum()))
@@ -46,7 +48,7 @@ def with_fair_powers(task: rb.Task, directions: Complex) -> Complex:
     if task.power.transmitter is None:
         return directions
     usage = pooled_limits(task) @ np.abs(directions) ** 2
-    powers, rising = np.zeros(task.users), usage.any(axis=0)
+    powers, rising = np.zeros(directions.shape[1]), usage.any(axis=0)
     while rising.any():
         rates = usage @ rising
         used = np.flatnonzero(rates)

@@ -10,13 +10,16 @@ from robust_bf.arrays import Complex, Real
 from robust_bf.conic import Outcome
 from robust_bf.programs import Answer, Program
 from robust_bf_plugins.algorithms.conservative import conservative_sinr, matched_beams
-from robust_bf_plugins.algorithms.progress import FEATURES, Progress
+from robust_bf_plugins.algorithms.progress import FEATURES, Progress, without_start
 from robust_bf_plugins.algorithms.sdp.model import sinr_of, too_large
 from robust_bf_plugins.options import count, positive, switch
 
 # On the Pareto boundary the margin problem has no interior, which a solver may fail on. It then gets targets that are
 # lower by these shares in turn. Each costs a user at most 1.5 times as many bit/s/Hz.
 _BACK_OFFS = (1e-6, 1e-5, 1e-4)
+# Where errors nearly cancel a channel, any share of its target is lost in the rounding of the signal without errors.
+# So a target under the last of these shares of that signal is then lowered by them too.
+_FAINT_BACK_OFFS = (1e-8, 1e-7, 1e-6, 1e-5)
 # An answer that misses a user's 1 + target by more than this share has lost that user in the others' rounding.
 _MISS = 1e-4
 
@@ -66,22 +69,29 @@ class Wcum(rb.Algorithm):
                 best = step.answer
             if progress.has_settled(self.tolerance, step.answer):
                 break
-        return progress.proposal(beams if best is None else best.covariances)
+        return without_start(task, progress.proposal(beams if best is None else best.covariances))
 
     def _retried(self, task: rb.Task, step: _Step, targets: Real, design: Complex) -> _Step:
         """The first sound step from lower targets, posed in the powers of `design`; or else the first usable one."""
         design = task.at_full_power(design)
         powers = np.einsum("kii->k", design).real if design.ndim == 3 else np.linalg.norm(design, axis=0) ** 2
         targets = np.minimum(targets, sinr_of(task.rates(design)))
-        for share in _BACK_OFFS:
+        for easier in _lowered(task, targets):
             # Halfway to full power in decibels, since a weak user may be the one that gains.
             program = _margin_program(task, self.rescale, np.sqrt(np.abs(powers)))
-            program.targets = (1 - share) * targets
+            program.targets = easier
             retried = _step(program)
             if retried.is_sound:
                 return retried
             step = step if step.answer.usable else retried
         return step
+
+
+def _lowered(task: rb.Task, targets: Real) -> list[Real]:
+    lowered = [(1 - share) * targets for share in _BACK_OFFS]
+    signal = np.linalg.norm(task.regions.centres[: task.users], axis=1) ** 2
+    faint = (targets > 0) & (targets < _FAINT_BACK_OFFS[-1] * signal)
+    return lowered + [np.maximum(lowered[-1] - share * signal * faint, 0) for share in _FAINT_BACK_OFFS if faint.any()]
 
 
 def _margin_program(task: rb.Task, rescale: bool, powers: Real | None = None) -> Program:

@@ -82,6 +82,8 @@ class Picos(rb.Backend):
 
     def solve(self, program: ConeProgram) -> ConeAnswer:
         tolerance = self.tolerance or (_CVXOPT_TOLERANCE if self.solver == "cvxopt" else _OTHER_TOLERANCE)
+        if (answer := _answer_from_constant_blocks(program, tolerance)) is not None:
+            return answer
         with _LOCK, _callers_options_kept():
             with contextlib.suppress(ArithmeticError, ValueError):
                 answer = self._solve(program, tolerance, "qr")
@@ -95,10 +97,14 @@ class Picos(rb.Backend):
         import picos
 
         data = np.column_stack([program.constant, program.coefficients])
-        blocks = list(zip(program.rows(), program.sizes.tolist(), strict=True))
+        blocks = _blocks(program, varying=True)
         scalars = [rows.start for rows, size in blocks if size == 1]
         groups: list[tuple[Any, int]] = [(scalars, 1)] if scalars else []
         groups += [(rows, size) for rows, size in blocks if size > 1]
+        # PICOS takes the rows y ≥ 0 alone for the variable's own cone, and then cannot find their dual for QICS.
+        is_orthant = len(groups) == 1 and np.array_equal(data[scalars], np.eye(data.shape[1])[1:])
+        stretch = 2.0 if is_orthant else 1.0
+        data = stretch * data
         variable = _variable(len(program.objective))
         constraints = [_constraint(variable, size, data[rows].tobytes(), i) for i, (rows, size) in enumerate(groups)]
 
@@ -116,15 +122,36 @@ class Picos(rb.Backend):
 
         if any(found.duals.get(constraint) is None for constraint in constraints):
             return ConeAnswer(Outcome.FAILED, message=f"{self.solver} ended as {found.problemStatus}")
-        dual = np.empty(len(data))
+        dual = np.zeros(len(data))
         for constraint, (rows, size) in zip(constraints, groups, strict=True):
-            dual[rows] = _packed_dual(np.array(found.duals[constraint]), size) / shrink
+            dual[rows] = _packed_dual(np.array(found.duals[constraint]), size) * stretch / shrink
         if found.problemStatus == "infeasible":
             return ConeAnswer(Outcome.INFEASIBLE, None, dual)
         if found.problemStatus == "unbounded" or found.primals.get(variable) is None:
             return ConeAnswer(Outcome.FAILED, message=f"{self.solver} ended as {found.problemStatus}")
         outcome = Outcome.OPTIMAL if found.claimedStatus == "optimal" else Outcome.INACCURATE
         return ConeAnswer(outcome, np.array(found.primals[variable], dtype=np.float64).ravel(), dual)
+
+
+def _blocks(program: ConeProgram, varying: bool) -> list[tuple[slice, int]]:
+    """The rows and orders of the blocks that depend on the variables, or of those that do not."""
+    blocks = zip(program.rows(), program.sizes.tolist(), strict=True)
+    return [(rows, size) for rows, size in blocks if program.coefficients[rows].any() == varying]
+
+
+def _answer_from_constant_blocks(program: ConeProgram, tolerance: float) -> ConeAnswer | None:
+    """QICS fails on a block with no variable, so no solver is given one. Each holds or fails by itself."""
+    dual, constant_blocks = np.zeros(len(program.constant)), _blocks(program, varying=False)
+    for rows, _ in constant_blocks:
+        values, vectors = np.linalg.eigh(unpack(program.constant[rows]))
+        if values[0] < -tolerance * np.abs(values).max():
+            dual[rows] = pack(np.outer(vectors[:, 0], vectors[:, 0].conj())) / -values[0]
+            return ConeAnswer(Outcome.INFEASIBLE, None, dual)
+    if len(constant_blocks) < len(program.sizes):
+        return None
+    if program.objective.any():
+        return ConeAnswer(Outcome.FAILED, message="the program is unbounded")
+    return ConeAnswer(Outcome.OPTIMAL, np.zeros(len(program.objective)), dual)
 
 
 @functools.lru_cache

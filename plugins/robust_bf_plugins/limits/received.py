@@ -22,7 +22,7 @@ class _ThroughChannel(rb.Limit):
     _at_least: ClassVar[bool]
 
     channel: Complex = attrs.field(converter=_channel)
-    level: float
+    level: float | str
     uncertainty: rb.ErrorModel | None = attrs.field(default=None, converter=_errors)
 
     def __attrs_post_init__(self) -> None:

@@ -1,4 +1,6 @@
-"""Gaussian errors: bounded with a given probability, or with exact outage rates."""
+"""Gaussian errors: bounded with a given probability, with exact outage rates, or with mean rates."""
+
+from typing import Self
 
 import attrs
 import numpy as np
@@ -16,7 +18,7 @@ def _variance(value: ArrayLike | None) -> Real | None:
         shape = np.shape(value)
     except ValueError:  # ragged, which real_values explains
         shape = ()
-    if len(shape) != 2 or shape[1] <= 1:
+    if len(shape) < 2 or shape[1:] == (1,):
         return real_values("variance", value, zero=True)
     return real_values("variance", np.ravel(value), zero=True).reshape(shape)
 
@@ -38,17 +40,16 @@ def _outage(value: ArrayLike) -> Real:
 
 @attrs.frozen(eq=False, kw_only=True)
 class _GaussianErrors:
-    """The options of both models.
+    """The options of all three models.
 
     Args:
-        variance: of each entry of the error: one value, (users,), or (users, antennas).
+        variance: of each entry of the error: one value, (users,), or (users, antennas). With subcarriers also
+            (subcarriers, users or 1, antennas or 1).
         covariance: in place of `variance`, E[eᴴe] for a user's row e: (antennas, antennas), or one for each user.
-        outage: the probability with which a user may miss its rate: one value, or (users,).
     """
 
     variance: Real | None = attrs.field(default=None, converter=_variance)
     covariance: Complex | None = attrs.field(default=None, converter=_covariance)
-    outage: Real = attrs.field(default=0.05, converter=_outage)
     _axes: Complex | None = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -56,6 +57,19 @@ class _GaussianErrors:
             name = type(self).__name__.lower()
             raise rb.InputError(f"{name} needs the error's size. Give either variance or covariance.")
         object.__setattr__(self, "_axes", None if self.covariance is None else axes_of(self.covariance))
+
+    def on_subcarrier(self, index: int, subcarriers: int, users: int) -> Self:
+        variance = self.variance
+        if variance is None:
+            return self
+        if variance.ndim == 3 and len(variance) == subcarriers:
+            own = variance[index]
+            return attrs.evolve(
+                self, variance=own if own.shape[1] == 1 else np.broadcast_to(own, (users, own.shape[1]))
+            )
+        # With as many users as subcarriers, these shapes keep the meaning that they have without subcarriers.
+        is_by_subcarrier = variance.shape in ((subcarriers,), (subcarriers, users)) and subcarriers != users
+        return attrs.evolve(self, variance=variance[index]) if is_by_subcarrier else self
 
     def _spread(self, channel: Complex) -> tuple[Real, Real | None]:
         """The deviation for each user, and the scales (users, antennas) where its antennas differ."""
@@ -78,6 +92,8 @@ class _GaussianErrors:
 @attrs.frozen(eq=False, kw_only=True)
 class Gaussian(_GaussianErrors, rb.UncertaintySet):
     """The sphere (variance an entry) or ellipsoid (covariance) holding the error with chance 1 - outage."""
+
+    outage: Real = attrs.field(default=0.05, converter=_outage)
 
     def ellipsoids(self, channel: Complex) -> list[rb.Ellipsoid]:
         from scipy.special import gammainccinv
@@ -103,6 +119,17 @@ class Gaussian(_GaussianErrors, rb.UncertaintySet):
 class Outage(_GaussianErrors, rb.ErrorDistribution):
     """Gaussian errors (variance an entry, or covariance), and the exact rates that hold with chance 1 - outage."""
 
+    outage: Real = attrs.field(default=0.05, converter=_outage)
+
     def gaussian(self, channel: Complex) -> tuple[rb.Ellipsoid, Real]:
         deviation, scales = self._spread(channel)
         return rb.Ellipsoid(deviation, self._axes, scales=scales), self.outage
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Average(_GaussianErrors, rb.ErrorDistribution):
+    """Gaussian errors (variance an entry, or covariance), and the mean rates over them, which are no guarantee."""
+
+    def gaussian(self, channel: Complex) -> tuple[rb.Ellipsoid, None]:
+        deviation, scales = self._spread(channel)
+        return rb.Ellipsoid(deviation, self._axes, scales=scales), None

@@ -11,7 +11,7 @@ import robust_bf as rb
 from robust_bf.arrays import Real, number, one_each, real_values
 
 
-def _weights(value: ArrayLike) -> Real:
+def weights_option(value: ArrayLike) -> Real:
     weights = real_values("weights", value, zero=True)
     if not weights.any():
         raise rb.InputError("weights are all zero. Give at least one user a positive weight.")
@@ -20,7 +20,7 @@ def _weights(value: ArrayLike) -> Real:
 
 @attrs.frozen(eq=False)
 class _Weighted(rb.Utility):
-    weights: Real = attrs.field(default=1, converter=_weights)
+    weights: Real = attrs.field(default=1, converter=weights_option)
 
     @abstractmethod
     def _mean(self, weights: Real) -> rb.PowerMean:

@@ -1,21 +1,14 @@
-"""The fast path: L-BFGS on the utility of the guaranteed rates, directly over the beams.
+"""Local search on the utility of the guaranteed rates. docs/methods.md derives the mathematics.
 
-A map, from the top down. docs/methods.md derives the mathematics.
-
-    objectives    the best utility and the least power, with `min_rates` and the limits met or an error
-    designs       the best that a local search finds for them; `several_streams` goes on from there with cone programs
-    search        which starting points are climbed; `splitting` does that for rate splitting
-    subset_search which user subsets are climbed, for the task's `demands`
-    subsets       those that estimates favour, around greedy ones and `distant_subsets`
-    roles         starts around the leader, in which other users are avoided or ignored
-    starts        the starting points, and estimates of their rates (compiled in `starting_kernels`)
-    evasion       the same for loud errors that are not balls; `lighting` for lower limits
-    multicast     the same for a common beam
-    race          rough climbs, of which the leaders are finished
-    landscape     a task as the kernels see it; `constraints` makes its augmented Lagrangian
-    kernels       one climb: `climb` runs `lbfgs` on `merit`
-    proofs        ever finer climbs, with scenarios from their `multipliers` that prove them optimal
-    pairs         in place of all that, for two users and no features (compiled in `pair_kernels`)
+objectives   the best utility and the least power, with `min_rates` and the limits met or an error
+search       the order of the `starts`, and then of the `moves` over whom to serve
+climb        rough climbs from each of those, of which the best is finished
+constraints  the augmented Lagrangian
+proofs       duality at a climb's multipliers, and cone programs where beams are not enough
+kernels      the compiled parts of all that
+pairs        in its place, for two users and no features
+tables       in its place, for every table of streams but the plain one
+settings     every number that steers the plain search
 """
 
 from typing import ClassVar
@@ -24,20 +17,17 @@ import attrs
 import numpy as np
 
 import robust_bf as rb
-from robust_bf_plugins.algorithms.ascent.effort import Effort
+from robust_bf_plugins.algorithms.ascent import settings
+from robust_bf_plugins.algorithms.ascent.settings import Effort
+from robust_bf_plugins.algorithms.ascent.tables import OF_TABLES, too_large
 from robust_bf_plugins.options import count, positive, switch
-
-# Sizes at which one problem takes some minutes, or some hundreds of megabytes.
-_MOST_USERS = 512
-_MOST_BEAM_ENTRIES = 1 << 21
-_MOST_MATRIX_ENTRIES = 1 << 24
 
 
 @attrs.frozen(kw_only=True)
 class Ascent(rb.Algorithm):
     """Compiled local search from several starts, for any utility, errors, limits and scheme."""
 
-    handles: ClassVar = frozenset(rb.Feature)
+    handles: ClassVar = frozenset(rb.Feature) | OF_TABLES
     works_in_span: ClassVar[bool] = True
 
     tolerance: float = positive(1e-8)
@@ -50,34 +40,43 @@ class Ascent(rb.Algorithm):
 
     def decline(self, task: rb.Task) -> str | None:
         users, regions, support = task.users, task.regions, task.power.support
-        if users > _MOST_USERS:
-            return f"it takes at most {_MOST_USERS} users, not {users}."
-        if users * task.dimension > _MOST_BEAM_ENTRIES:
-            return f"it takes at most {_MOST_BEAM_ENTRIES:,} for users × antennas."
-        if not regions.are_balls and len(regions.radius) * users**2 > _MOST_MATRIX_ENTRIES:
-            return f"it takes at most {_MOST_MATRIX_ENTRIES:,} for ellipsoids × users²."
-        if (
-            support is not None
-            and np.unique(support, axis=1).shape[1] * users * max(support.shape) > _MOST_MATRIX_ENTRIES
-        ):
-            return f"it takes at most {_MOST_MATRIX_ENTRIES:,} for clusters × users × max(users, antennas)."
+        if task.features & OF_TABLES and (reason := too_large(task)):
+            return reason
+        if users > settings.MOST_USERS:
+            return f"it takes at most {settings.MOST_USERS} users, not {users}."
+        if users * task.dimension > settings.MOST_BEAM_ENTRIES:
+            return f"it takes at most {settings.MOST_BEAM_ENTRIES:,} for users × antennas."
+        if not regions.are_balls and len(regions.radius) * users**2 > settings.MOST_MATRIX_ENTRIES:
+            return f"it takes at most {settings.MOST_MATRIX_ENTRIES:,} for ellipsoids × users²."
+        clusters = 0 if support is None else np.unique(support, axis=1).shape[1]
+        if clusters * users * max(users, task.dimension) > settings.MOST_MATRIX_ENTRIES:
+            return f"it takes at most {settings.MOST_MATRIX_ENTRIES:,} for clusters × users × max(users, antennas)."
         return None
 
     def run(self, task: rb.Task) -> rb.Proposal:
-        if _is_a_plain_pair(task):
+        features, mean = task.features, task.mean
+        if task.users == 2 and not features and task.start is None and mean is not None and not mean.is_max_min:
             from robust_bf_plugins.algorithms.ascent import pairs
 
-            return pairs.best_utility(task, self.tolerance, self.max_iterations)
+            return pairs.best_utility(task, self.effort)
         from robust_bf_plugins.algorithms.ascent import objectives
 
-        return objectives.best_utility(task, self.effort, self.fallback)
+        if features & OF_TABLES:
+            from robust_bf_plugins.algorithms.ascent.tables.objectives import best_utility
+
+            return best_utility(task, self.effort, objectives.local_design)
+        return objectives.best_utility(with_a_quick_backend(task) if features else task, self.effort, self.fallback)
 
     def minimize_power(self, task: rb.Task) -> rb.Proposal:
         from robust_bf_plugins.algorithms.ascent import objectives
 
-        return objectives.least_power(task, self.effort, self.fallback)
+        if task.features & OF_TABLES:
+            from robust_bf_plugins.algorithms.ascent.tables.objectives import least_power
+
+            return least_power(task, self.effort, objectives.local_design)
+        return objectives.least_power(with_a_quick_backend(task), self.effort, self.fallback)
 
 
-def _is_a_plain_pair(task: rb.Task) -> bool:
-    mean = task.mean
-    return task.users == 2 and mean is not None and not mean.is_max_min and task.start is None and not task.features
+def with_a_quick_backend(task: rb.Task) -> rb.Task:
+    """`task`, with the compiled solver for any cone programs unless the caller named a backend."""
+    return task if task.backend_is_named else attrs.evolve(task, backend=rb.backend("dense"))

@@ -1,12 +1,14 @@
 """Branch, reduce and bound, with each box bounded through a dual uplink. docs/bounds.md has the proofs.
 
-search        runs the trees side by side, and says when to stop; `tree` and `budget` serve them all
+search        runs the trees side by side, and says when to stop; `shares`, `tree` and `budget` serve them all
 rate_tree     boxes of rates, which close the gap
   boxes         what each kind of utility makes of a box: its bound, its reduction, its parts
   relaxation    scenarios of the errors and prices of the limits; `kernels` tunes them and solves their uplinks
+priced        boxes of rates with a cheaper bound, which is within a few percent at larger sizes
 power_tree    boxes of uplink powers, which are cheap enough for any number of users
   capacity      the bound on a box
-span          a small relaxation of a task with many antennas, for both kinds of tree
+span          a small relaxation of a task with many antennas, for all kinds of tree
+tangents      planes above a concave utility, and the check of its claim
 best_design   the other side of the gap
 """
 
@@ -17,6 +19,7 @@ from typing import ClassVar
 import attrs
 
 import robust_bf as rb
+from robust_bf.compiled import abandoned_at
 from robust_bf.errors import is_interrupt
 from robust_bf_plugins.algorithms.brb.budget import Budget
 from robust_bf_plugins.algorithms.incumbent import incumbent_option
@@ -75,8 +78,10 @@ class BranchReduceBound(rb.Algorithm):
         best = BestDesign(task, self.gap, budget)
         best.begin(self.incumbent)
         search = Search(task, best, budget)
+        status = rb.Status.TIME_LIMIT
         try:
-            status = search.run(self.max_iterations or math.inf)
+            with abandoned_at(budget.deadline):
+                status = search.run(self.max_iterations or math.inf)
         except (KeyboardInterrupt, SystemError) as error:
             if not is_interrupt(error):
                 raise

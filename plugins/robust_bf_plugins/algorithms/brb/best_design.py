@@ -6,6 +6,7 @@ import numpy as np
 
 import robust_bf as rb
 from robust_bf.arrays import Complex, Real
+from robust_bf.compiled import abandoned_at
 from robust_bf_plugins.algorithms.brb.budget import Budget
 from robust_bf_plugins.algorithms.incumbent import first_design
 from robust_bf_plugins.algorithms.sdp.common_rate import feasible_start
@@ -52,6 +53,15 @@ class BestDesign:
             self.offer(task.start)
         if self.design.size and _local_search_operations(task) > self._budget.left / 2:
             return
+        with abandoned_at(self._budget.deadline):
+            self._search_locally(algorithm)
+        if not self.design.size:  # on a first call, time ran out before there was a design
+            self.offer(first_design(task, None))
+        if not self.design.size:
+            self._search_locally(algorithm)
+
+    def _search_locally(self, algorithm: rb.Algorithm | None) -> None:
+        task = self._task
         try:
             self.offer(feasible_start(task, first_design(task, algorithm)).design, vouched=True)
         except (rb.SolverError, rb.DeclinedError) as error:

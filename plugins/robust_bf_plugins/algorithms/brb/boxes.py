@@ -8,8 +8,10 @@ import robust_bf as rb
 from robust_bf.arrays import Real
 from robust_bf_plugins.algorithms.brb.kernels.envelope import maximise
 from robust_bf_plugins.algorithms.brb.relaxation import Simplex
+from robust_bf_plugins.algorithms.brb.tangents import Tangents
 
 _HALVINGS = 8
+_PLANES = 2
 _NATS = math.log(2)
 _ROUNDING = 1e-9
 # The others null a user in proportion to 1 - 2^-rate, which costs them most and which the simplex's chords miss. So a
@@ -73,21 +75,37 @@ class Concave(Increasing):
     def bound(self, box: Real, simplex: Simplex | None, level: float) -> tuple[float, Real]:
         if simplex is not None:
             _lower_high_corner(box, simplex)
-            nats, peak = box * _NATS, np.empty_like(box)
-            bound = maximise(self._mean.exponent, self._weights, level * _NATS, *simplex, nats, peak) / _NATS
+            bound, peak = _greatest_mean(self._mean.exponent, self._weights, box, simplex, level)
             if bound < math.inf:
-                box[0] = np.maximum(box[0], nats[0] / _NATS * (1 - _ROUNDING))
-                return bound, np.maximum(peak[0] / _NATS, box[0])
+                return bound, peak
         return self._mean.value(box[1]), box[1].copy()
 
     def split(self, box: Real, peak: Real) -> tuple[Real, Real]:
-        """The simplex shrinks as the low corner nears the peak, so the cut goes between the two."""
-        slopes = self._mean.gradient(np.maximum(peak, 1e-30))
-        room = (peak - box[0]) * (slopes + 0.01 * slopes.max() * (box[0] > 0))
-        if not room.max() > 1e-3 * (slopes * (box[1] - box[0])).max():
-            return super().split(box, peak)
-        user = int(np.argmax(room + _NULLING * slopes.mean() * (2 ** -box[0] - 2**-peak)))
-        return _cut(box, user, box[0, user] + _CUT * (peak[user] - box[0, user]))
+        return _cut_under(peak, box, self._mean.gradient(np.maximum(peak, 1e-30))) or super().split(box, peak)
+
+
+class UnderPlanes(Increasing):
+    """Any other concave utility. It lies under its tangent planes, which are weighted sums."""
+
+    def __init__(self, task: rb.Task, tangents: Tangents) -> None:
+        super().__init__(task)
+        self._tangents = tangents
+
+    def bound(self, box: Real, simplex: Simplex | None, level: float) -> tuple[float, Real]:
+        bound, peak = super().bound(box, simplex, level)
+        touching = (peak + box[1]) / 2
+        for _ in range(_PLANES):
+            if simplex is None or bound <= level:
+                break
+            (slopes,), (offset,) = self._tangents.at(touching[None])
+            if not (slopes.any() and offset < math.inf):
+                break
+            height, peak = _greatest_mean(1.0, slopes, box, simplex, level - offset)
+            bound, touching = min(bound, offset + height), (touching + peak) / 2
+        return bound, peak
+
+    def split(self, box: Real, peak: Real) -> tuple[Real, Real]:
+        return _cut_under(peak, box, self._tangents.at(peak[None]).slopes[0]) or super().split(box, peak)
 
 
 class MaxMin(Increasing):
@@ -117,9 +135,29 @@ def concave_mean(task: rb.Task) -> rb.PowerMean | None:
     return None if mean is None or (mean.exponent == 0 and abs(mean.weights.sum() - 1) > 1e-14) else mean
 
 
-def rules_for(task: rb.Task) -> Increasing:
-    mean = concave_mean(task)
-    return Increasing(task) if mean is None else MaxMin(task, mean) if mean.is_max_min else Concave(task, mean)
+def rules_for(task: rb.Task, tangents: Tangents | None = None) -> Increasing:
+    if (mean := concave_mean(task)) is not None:
+        return MaxMin(task, mean) if mean.is_max_min else Concave(task, mean)
+    return Increasing(task) if tangents is None else UnderPlanes(task, tangents)
+
+
+def _greatest_mean(exponent: float, weights: Real, box: Real, simplex: Simplex, level: float) -> tuple[float, Real]:
+    """A bound on that power mean, and the rates that attain it. The low corner rises past what cannot beat `level`."""
+    nats, peak = box * _NATS, np.empty_like(box)
+    bound = maximise(exponent, weights, level * _NATS, *simplex, nats, peak) / _NATS
+    if not bound < math.inf:
+        return math.inf, box[1].copy()
+    box[0] = np.maximum(box[0], nats[0] / _NATS * (1 - _ROUNDING))
+    return bound, np.maximum(peak[0] / _NATS, box[0])
+
+
+def _cut_under(peak: Real, box: Real, slopes: Real) -> tuple[Real, Real] | None:
+    """The simplex shrinks as the low corner nears the peak, so the cut goes between the two. None if they are close."""
+    room = (peak - box[0]) * (slopes + 0.01 * slopes.max() * (box[0] > 0))
+    if not room.max() > 1e-3 * (slopes * (box[1] - box[0])).max():
+        return None
+    user = int(np.argmax(room + _NULLING * slopes.mean() * (2 ** -box[0] - 2**-peak)))
+    return _cut(box, user, box[0, user] + _CUT * (peak[user] - box[0, user]))
 
 
 def _lower_high_corner(box: Real, simplex: Simplex) -> Real:

@@ -42,6 +42,8 @@ class Node(NamedTuple):
 class PowerTree(Tree[Node | None]):
     """For a concave `mean`, which lies under each of its tangents. The root is None, and chooses the scenario."""
 
+    may_lead = False  # its first boxes are the best, but others win in the end
+
     def __init__(self, task: rb.Task, mean: rb.PowerMean, span: Span, best: BestDesign, budget: Budget) -> None:
         super().__init__(None, 2 * mean.value(task.rate_ceiling()), 700 + 32 * task.users)
         self._mean, self._best, self._budget = mean, best, budget

@@ -21,6 +21,7 @@ from robust_bf_plugins.algorithms.brb.relaxation import (
     scenario_operations,
     uplink_operations,
 )
+from robust_bf_plugins.algorithms.brb.tangents import Tangents
 from robust_bf_plugins.algorithms.brb.tree import Tree
 from robust_bf_plugins.algorithms.sdp.scenario import Scenario
 
@@ -67,10 +68,18 @@ def _tuning_step(task: rb.Task) -> float:
 class RateTree(Tree[Node]):
     """Shows that no design beats the best by more than the gap, or finds one that does."""
 
-    def __init__(self, task: rb.Task, best: BestDesign, budget: Budget, rates: Real, call_operations: float) -> None:
-        """The root is the box `rates`. A call to a kernel may take `call_operations`."""
+    def __init__(
+        self,
+        task: rb.Task,
+        best: BestDesign,
+        budget: Budget,
+        rates: Real,
+        call_operations: float,
+        tangents: Tangents | None = None,
+    ) -> None:
+        """The root is the box `rates`. A kernel's call may take `call_operations`. A concave utility has `tangents`."""
         self._task, self._best, self._budget = task, best, budget
-        self._rules, self._floor = rules_for(task), rates[0]
+        self._rules, self._floor = rules_for(task, tangents), rates[0]
         self._relaxation = Relaxation(task, budget)
         self._most_steps = int(call_operations / _tuning_step(task))
         self._proof: Scenario | None = None

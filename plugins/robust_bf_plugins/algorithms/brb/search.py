@@ -1,4 +1,4 @@
-"""Up to three trees side by side. Each proves a bound by itself, so the lowest holds."""
+"""Up to four trees side by side. Each proves a bound by itself, so the lowest holds."""
 
 import math
 from array import array
@@ -11,8 +11,12 @@ from robust_bf_plugins.algorithms.brb.best_design import BestDesign
 from robust_bf_plugins.algorithms.brb.boxes import concave_mean
 from robust_bf_plugins.algorithms.brb.budget import OPERATIONS_PER_SECOND, Budget
 from robust_bf_plugins.algorithms.brb.power_tree import PowerTree
+from robust_bf_plugins.algorithms.brb.priced.cells import cells_of
+from robust_bf_plugins.algorithms.brb.priced.tree import PricedTree, box_operations
 from robust_bf_plugins.algorithms.brb.rate_tree import RateTree, longest_call
+from robust_bf_plugins.algorithms.brb.shares import Shares
 from robust_bf_plugins.algorithms.brb.span import Span
+from robust_bf_plugins.algorithms.brb.tangents import Tangents
 from robust_bf_plugins.algorithms.brb.tree import Tree
 
 # A kernel cannot be interrupted. So one call may take this share of the time given, within these operations.
@@ -25,8 +29,10 @@ _MOST_USERS = 1024
 # The task in the span is worth a tree if its calls are this much quicker. It is given this share of its own excess
 # over the best design as its gap.
 _QUICKER, _EXCESS_SHARE = 8, 0.1
-# Boxes of rates win in the end. So the trees share the work equally until they lead, and then they get this much more.
-_LEAD = 10
+# Up to this many users of a power mean, the boxes that close the gap are quicker than priced ones.
+_CLOSED_USERS = 8
+# With more users than this for each antenna, boxes of powers are far tighter than priced ones.
+_CROWDED = 2
 _MOST_HISTORY = 1_000_000
 
 
@@ -58,7 +64,7 @@ class Search:
         best, budget = self._best, self._budget
         if self.upper > best.goal:
             self._trees = self._affordable_trees()
-        work = dict.fromkeys(self._trees, 0.0)
+        shares = Shares(self._trees)
         while self.upper > best.goal:
             # The root of the powers is worth a little lateness: without it, the bound ignores all interference.
             owed = not self.iterations and any(isinstance(tree, PowerTree) for tree in self._trees)
@@ -73,16 +79,14 @@ class Search:
             # The bound needs no backend, so it still gets any time that it was given.
             if best.failure and (best.relies_on_programs or budget.deadline == math.inf):
                 return self._ended(rb.Status.SOLVER_FAILED, f"The gap was not closed: {best.failure}.")
-            unfinished = [tree for tree in self._trees if not tree.is_finished]
-            if not unfinished:
+            tree, before = shares.next_tree(), budget.spent
+            if tree is None:
                 return self._stalled()
-            tree, before = min(unfinished, key=work.__getitem__), budget.spent
             tree.step()
-            upper = self.upper
-            work[tree] += (budget.spent - before) / (_LEAD if isinstance(tree, RateTree) and tree.upper <= upper else 1)
+            shares.charge(tree, budget.spent - before, best.utility)
             self.iterations += 1
             if self.iterations <= _MOST_HISTORY:
-                self._history.extend((best.utility, upper))
+                self._history.extend((best.utility, self.upper))
         return rb.Status.OPTIMAL
 
     def _affordable_trees(self) -> list[Tree[Any]]:
@@ -90,19 +94,26 @@ class Search:
         timed = budget.deadline < math.inf
         allowed = min(max(_CALL_SHARE * budget.left, _SHORT_CALL), _LONG_CALL) if timed else _SHORT_CALL
         mean, needed = concave_mean(task), longest_call(task)
+        has_planes = task.concave if task.mean is None else mean is not None and not mean.is_max_min
+        tangents = Tangents(task, self._rates[1]) if has_planes else None
         trees: list[Tree[Any]] = []
         if (task.users > _FEW_USERS or needed > _QUICK_CALL) and task.users <= _MOST_USERS:
             span = Span(task)
             if mean is not None:
                 trees.append(PowerTree(task, mean, span, best, budget))
+            if tangents is not None and (task.users > _CLOSED_USERS or mean is None or needed > _QUICK_CALL):
+                cells = cells_of(task, span)
+                is_crowded = mean is not None and task.users > _CROWDED * cells.channels[:, 0].size
+                if box_operations(cells) <= allowed and not is_crowded:
+                    trees.append(PricedTree(cells, tangents, best, budget, self._rates))
             if needed > _QUICK_CALL and task.dimension > task.users:
-                trees += self._tree_in(span, min(allowed, needed / _QUICKER))
+                trees += self._tree_in(span, tangents, min(allowed, needed / _QUICKER))
         if needed <= allowed:
-            self._whole_tree = RateTree(task, best, budget, self._rates, max(needed, _SHORT_CALL))
+            self._whole_tree = RateTree(task, best, budget, self._rates, max(needed, _SHORT_CALL), tangents)
             trees.append(self._whole_tree)
         return trees
 
-    def _tree_in(self, span: Span, allowed: float) -> list[RateTree]:
+    def _tree_in(self, span: Span, tangents: Tangents | None, allowed: float) -> list[RateTree]:
         """Boxes of rates for the task relaxed to `span`, with a best design of its own; unless they are too slow."""
         if longest_call(relaxed := span.task()) > allowed:
             return []
@@ -110,7 +121,7 @@ class Search:
         best.offer(span.design(self._best.design), vouched=True)
         if math.isfinite(excess := best.utility - self._best.utility):
             best.gap = max(best.gap, _EXCESS_SHARE * excess)
-        return [RateTree(relaxed, best, self._budget, self._rates, max(allowed, _SHORT_CALL))]
+        return [RateTree(relaxed, best, self._budget, self._rates, max(allowed, _SHORT_CALL), tangents)]
 
     def _stalled(self) -> rb.Status:
         if self._whole_tree is not None:

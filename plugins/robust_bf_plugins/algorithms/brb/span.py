@@ -42,13 +42,25 @@ class Span:
             uplinks.append(EvenUplink(gram * np.outer(gain, gain), spread))
         return uplinks
 
-    def task(self) -> rb.Task:
-        """The task here, with the largest ball for each user. It is for bounds: its designs fit no antennas."""
-        task, radius = self._task, np.zeros(self._task.users)
+    @property
+    def shortest_axes(self) -> Real:
+        """The radius of the largest ball in each user's errors, in the task's own coordinates."""
+        return np.asarray(self._reach.min(axis=1))
+
+    def balls(self) -> tuple[Complex, Real]:
+        """Each user's channel here, and the radius of the largest ball in its errors."""
+        if self._task.power.only_total and self._task.regions.are_balls:
+            return self._centres, self.shortest_axes
+        radius = np.zeros(self._task.users)
         for user in np.flatnonzero(self._reach.all(axis=1)):
             rows = self._rows if self._directions is None else self._rows @ self._directions[user]
             radius[user] = 1 / np.linalg.norm(rows / self._reach[user], 2)
-        regions = rb.Regions(self._centres, radius, np.arange(task.users))
+        return self._centres, radius
+
+    def task(self) -> rb.Task:
+        """The task with those balls. It is for bounds: its designs fit no antennas."""
+        task = self._task
+        regions = rb.Regions(*self.balls(), np.arange(task.users))
         return attrs.evolve(task, regions=regions, power=rb.PowerLimits(1.0, len(self._rows)), limits=(), start=None)
 
     def design(self, design: Complex) -> Complex:

@@ -23,7 +23,10 @@ class Tree(ABC, Generic[Node]):
 
     Attributes:
         upper: a utility that no design exceeds. It holds between any two statements, so wherever Ctrl-C lands.
+        may_lead: whether it deserves most of the work while its bound is the most promising.
     """
+
+    may_lead = True
 
     def __init__(self, root: Node, upper: float, node_bytes: int) -> None:
         self.upper, self._root = upper, root
@@ -86,3 +89,33 @@ class Tree(ABC, Generic[Node]):
         self._pass_level = lowered if lowered < self.upper else -math.inf
         self._open = [(-self.upper, 0, self._root)]
         self._boxes, self._last_boxes = 0, self._boxes
+
+
+class BatchTree(Tree[Node]):
+    """Examines its highest boxes `at_once`. When they fill its memory it sets the lower half aside, and goes on."""
+
+    def __init__(self, root: Node, upper: float, node_bytes: int, at_once: int) -> None:
+        super().__init__(root, upper, node_bytes)
+        self._at_once = at_once
+
+    @abstractmethod
+    def examine_all(self, bounds: list[float], nodes: list[Node]) -> None:
+        """As `examine`, for each."""
+
+    def examine(self, bound: float, node: Node) -> None:
+        self.examine_all([bound], [node])
+
+    @property
+    def level(self) -> float:
+        return max(self.goal, self._set_aside)
+
+    def step(self) -> None:
+        highest = [heapq.heappop(self._open) for _ in range(min(self._at_once, len(self._open)))]
+        if highest := [entry for entry in highest if -entry[0] > self.level]:
+            self.examine_all([-entry[0] for entry in highest], [entry[2] for entry in highest])
+        if len(self._open) > self._most_open:
+            self._open.sort()
+            half = len(self._open) // 2
+            self.set_aside(-self._open[half][0])
+            del self._open[half:]
+        self.upper = min(self.upper, max(-self._open[0][0] if self._open else -math.inf, self.level))

@@ -10,7 +10,7 @@ from robust_bf import conic
 from robust_bf.arrays import Complex
 from robust_bf_plugins.algorithms.conservative import matched_beams
 from robust_bf_plugins.algorithms.linear import regularised_inverse, unit_columns
-from robust_bf_plugins.algorithms.progress import FEATURES, Progress, rates_of
+from robust_bf_plugins.algorithms.progress import FEATURES, Progress, rates_of, without_start
 from robust_bf_plugins.algorithms.sca.program import Iterate, Restriction, coefficients_of
 from robust_bf_plugins.algorithms.transmitters import clusters_of, with_fair_powers
 from robust_bf_plugins.options import count, positive, switch
@@ -47,7 +47,7 @@ class Sca(rb.Algorithm):
         The plain method is one run from the paper's initial point, which never strides past a program's answer.
         """
         if self.plain:
-            return self._iterate(task, Iterate.at(task, matched_beams(task)))
+            return without_start(task, self._iterate(task, Iterate.at(task, matched_beams(task))))
         members = np.ones(task.users, dtype=bool)
         best = self._iterate(task, _start(task, members))
         rates, history = task.rates(best.design), list(best.history)

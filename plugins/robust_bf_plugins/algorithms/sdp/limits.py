@@ -35,20 +35,37 @@ def check_limits(task: rb.Task) -> None:
 
     It holds for every scheme and error model of the users, and takes a task of any size.
     """
-    lower = [limit.regions for limit in task.limits if limit.at_least]
-    for regions in lower:  # with no error, and all the power for each row in turn
-        amplitudes = task.power.strongest_amplitude(regions.centres).reshape(-1, regions.users).min(axis=0)
-        _refute(float(amplitudes @ amplitudes) * (1 + 1e-12))
-        if len(regions.unreachable(None)) == regions.users:
+    lower = [index for index, limit in enumerate(task.limits) if limit.at_least]
+    for index in lower:
+        parts = [carrier.limits[index].regions for carrier in task.carriers]
+        most = [_most_received(task, regions) for regions in parts]
+        _refute(max(most) if task.power.only_total else sum(most))  # subcarriers may draw on different antennas
+        if all(len(regions.unreachable(None)) == regions.users for regions in parts):
             raise rb.InfeasibleError(
                 "The limits on received power cannot be kept: a lower limit's error set contains the zero channel, "
                 "so no power is sure to arrive. Give it smaller errors.",
                 0.0,
             )
     # A common beam may use every antenna. A user that the task left out has none that another user lacks.
-    senders = _senders(task, None if task.problem.splitting else task.power.support)[0]
-    if lower and too_large(senders) is None:
+    senders = _senders(task, None if task.problem.splitting else task.stream_support)[0]
+    if lower and _see_every_subcarrier_alike(task) and too_large(senders) is None:
         _check_dual(senders, _least_power(senders))
+
+
+def _most_received(task: rb.Task, regions: rb.Regions) -> float:
+    """With no error, and all the power for each row in turn."""
+    amplitudes = task.power.strongest_amplitude(regions.centres).reshape(-1, regions.users).min(axis=0)
+    return float(amplitudes @ amplitudes) * (1 + 1e-12)
+
+
+def _see_every_subcarrier_alike(task: rb.Task) -> bool:
+    """If the limits do, the sum of a design's subcarriers keeps them on one carrier, so a proof for that holds."""
+    return all(
+        np.array_equal(getattr(limit.regions, part), getattr(first.regions, part))  # also where both are None
+        for carrier in task.carriers[1:]
+        for limit, first in zip(carrier.limits, task.limits, strict=True)
+        for part in ("centres", "radius", "axes")
+    )
 
 
 def design_within_limits(task: rb.Task) -> Complex:
@@ -89,9 +106,9 @@ def _senders(task: rb.Task, support: Mask | None) -> tuple[rb.Task, np.ndarray]:
     count = 1 if sets is None else sets.shape[1]
     regions = rb.Regions(np.ones((count, task.dimension), np.complex128), np.zeros(count), np.arange(count))
     power = attrs.evolve(task.power, support=sets)
-    fewer = attrs.evolve(
-        task, served=task.served[:count], regions=regions, power=power, splitting=False, min_rates=None
-    )
+    plain = rb.Task(*(getattr(task, field.name) for field in attrs.fields(rb.Task)))  # without any later feature
+    served = np.resize(task.served, count)
+    fewer = attrs.evolve(plain, served=served, regions=regions, power=power, splitting=False, min_rates=None)
     return fewer, group.ravel()
 
 

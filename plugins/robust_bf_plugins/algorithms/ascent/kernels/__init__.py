@@ -1,1 +1,1 @@
-"""The compiled inner loop of `ascent`. docs/methods.md derives the mathematics."""
+"""The compiled parts: `climb` runs `lbfgs` on `merit`; `regularised` and `tabu` make the starts."""

@@ -4,17 +4,9 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import in_place
-from robust_bf_plugins.algorithms.ascent.kernels.linalg import square, times
+from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.kernels.records import Record, Records
-
-# A penalty grows when its violation has not shrunk to this share in a round.
-_ENOUGH_PROGRESS = 0.3
-_GROWTH = 4.0
-_STIFFEST = 1e7
-# Slack under a positive multiplier costs a little utility but breaks nothing, so it counts less than an excess.
-_SLACK_WEIGHT = 0.5
-# In the metric, a limit that does not bind still prices its antennas at this much of its usual multiplier.
-_IDLE_PRICE = 0.03
+from robust_bf_plugins.kernels.linalg import square, times
 
 
 @in_place
@@ -36,11 +28,11 @@ def update_multipliers(constraints: Records, feasibility: float) -> tuple[float,
         each = constraints[i]
         if each["penalty"] > 0:
             move = (slope_of(each) - each["multiplier"]) / each["penalty"]
-            violation = max(move, -_SLACK_WEIGHT * move)
+            violation = max(move, -settings.SLACK_WEIGHT * move)
             largest, each["multiplier"] = max(largest, violation), slope_of(each)
-            slow = abs(move) > _ENOUGH_PROGRESS * each["last_violation"] > 0
-            if slow and violation > feasibility and each["penalty"] < _STIFFEST:
-                each["penalty"], stiffened = _GROWTH * each["penalty"], True
+            slow = abs(move) > settings.ENOUGH_PROGRESS * each["last_violation"] > 0
+            if slow and violation > feasibility and each["penalty"] < settings.HIGHEST_PENALTY:
+                each["penalty"], stiffened = settings.PENALTY_GROWTH * each["penalty"], True
             each["last_violation"] = abs(move)
     return largest, stiffened
 
@@ -64,7 +56,7 @@ def power_cost(limits: Integer, constraints: Records, beams: Complex, gradient: 
         for n in range(dimension):
             limit = constraints[limits[kind, n]]
             price = slope_of(limit) / limit["limit"]
-            prices[n] += price + _IDLE_PRICE * limit["share"] / limit["limit"]
+            prices[n] += price + settings.IDLE_PRICE * limit["share"] / limit["limit"]
             for k in range(streams):
                 gradient[n, k] -= times(2 * price, beams[n, k])
     return cost if cost < np.inf else np.inf

@@ -2,26 +2,12 @@
 
 import numpy as np
 
-from robust_bf.arrays import Integer, Real
+from robust_bf.arrays import Real
 from robust_bf.compiled import in_place
+from robust_bf_plugins.algorithms.ascent.kernels import records
 from robust_bf_plugins.algorithms.ascent.kernels.callback import call_address
 from robust_bf_plugins.algorithms.ascent.kernels.constraints import cost_of, slope_of
-from robust_bf_plugins.algorithms.ascent.kernels.records import (
-    ANY_UTILITY,
-    ASK_UTILITY,
-    DECODING,
-    LEVEL,
-    MAX_MIN,
-    POWER_MEAN,
-    RATES,
-    SHARE,
-    SLOPES,
-    TARGET,
-    TARGETS,
-    WEIGHTS,
-    Goal,
-    Records,
-)
+from robust_bf_plugins.algorithms.ascent.kernels.records import Goal, Records
 
 
 @in_place
@@ -78,44 +64,23 @@ def log_least_rate(weights: Real, rates: Real, slopes: Real, levels: Records) ->
 @in_place
 def rate_merit(goal: Goal, table: Real, constraints: Records) -> float:
     """The objective less the cost of rates under their targets. It fills the table's slopes."""
-    weights, targets, rates, slopes = table[WEIGHTS], table[TARGETS], table[RATES], table[SLOPES]
+    weights, targets, rates, slopes = table[0], table[1], table[2], table[3]
     users, value = len(rates), 0.0
     for k in range(users):
         slopes[k] = 0
-    if goal.kind == POWER_MEAN:
+    if goal.kind == records.POWER_MEAN:
         value = log_power_mean(goal.exponent, weights, rates, slopes)
-    elif goal.kind == MAX_MIN:
-        value = log_least_rate(weights, rates, slopes, constraints[LEVEL * users :])
-    elif goal.kind == ANY_UTILITY:
-        value = call_address(goal.callback, ASK_UTILITY) / goal.unit
+    elif goal.kind == records.MAX_MIN:
+        value = log_least_rate(weights, rates, slopes, constraints)
+    elif goal.kind == records.ANY_UTILITY:
+        value = call_address(goal.callback, records.ASK_UTILITY) / goal.unit
         for k in range(users):
             slopes[k] /= goal.unit
     for k in range(users):
         if targets[k] > 0:  # in logarithms, so that no user is let die
             if not rates[k] > 0:
                 return -np.inf
-            target = constraints[TARGET * users + k]
+            target = constraints[users + k]
             target["excess"] = np.log(targets[k] / rates[k])
             value, slopes[k] = value - cost_of(target), slopes[k] + slope_of(target) / rates[k]
     return value
-
-
-@in_place
-def sharing_cost(
-    unit: float, served: Integer, shares: Real, decodable: Real, table: Real, constraints: Records, by_shares: Real
-) -> float:
-    """The cost of negative shares, and of a sum that a user cannot decode.
-
-    It fills `by_shares` with the merit's slopes, and overwrites `decodable` with the slopes by it.
-    """
-    users, total, cost, price = table.shape[1], 0.0, 0.0, 0.0
-    for i in range(len(served)):
-        total += shares[i]
-    for i in range(len(served)):
-        decoding, sign = constraints[DECODING * users + served[i]], constraints[SHARE * users + served[i]]
-        decoding["excess"], sign["excess"] = total - decodable[i] / unit, -shares[i]
-        cost, price = cost + cost_of(decoding) + cost_of(sign), price + slope_of(decoding)
-        decodable[i], by_shares[i] = slope_of(decoding) / unit, unit * table[SLOPES, served[i]] + slope_of(sign)
-    for i in range(len(served)):
-        by_shares[i] -= price
-    return cost

@@ -11,14 +11,11 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import in_place
+from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.kernels.constraints import cost_of, slope_of
-from robust_bf_plugins.algorithms.ascent.kernels.linalg import square, times
 from robust_bf_plugins.algorithms.ascent.kernels.records import Records
 from robust_bf_plugins.algorithms.ascent.kernels.spectra import TERMS, Spectra
-
-_MOST_NEWTON_STEPS = 60
-# λ stays this far, relative to the largest gain, from where the formula divides by zero.
-_LEAST_SHIFT = 1e-13
+from robust_bf_plugins.kernels.linalg import square, times
 
 
 @in_place
@@ -26,10 +23,10 @@ def extreme_power(sign: float, smoothing: float, gains: Real, amplitudes: Comple
     """(λ, the power). It overwrites `gains` with the eigenvalues of λ - sG."""
     top, barrier = max(gains[-1], 1e-100), smoothing if sign > 0 else 0.0
     edge = top if sign > 0 else 0.0
-    shift = max(_LEAST_SHIFT * top, 2 * barrier * top / (top + np.sqrt(top * (top + 4 * barrier))))
+    shift = max(settings.ROUNDING * top, 2 * barrier * top / (top + np.sqrt(top * (top + 4 * barrier))))
     for i in range(len(gains)):
         shift = max(shift, np.sqrt(square(amplitudes[i]) * gains[i]) - (edge - sign * gains[i]))
-    for _ in range(_MOST_NEWTON_STEPS):  # on 1/|u| = 1, which rises monotonically to the best λ
+    for _ in range(settings.NEWTON_STEPS):  # on 1/|u| = 1, which rises monotonically to the best λ
         length, slope = 0.0, 0.0
         for i in range(len(gains)):
             inverse = 1 / (edge - sign * gains[i] + shift)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Real
+from robust_bf_plugins.algorithms.ascent.settings import Stage
 
 Records: TypeAlias = Any  # an array of one of the record types below, which NumPy's annotations cannot name
 Record: TypeAlias = Any
@@ -22,19 +23,13 @@ ELLIPSOID = _record("nu", "sinr", "value", "weight", "sensitivity")
 # multiplier would be if all of its kind were equal, and `limit` is the level of a limit on power.
 CONSTRAINT = _record("multiplier", "penalty", "excess", "last_violation", "share", "limit")
 
-# The constraints come in blocks: these four with one for each user, then the power limits, then the received ones.
-LEVEL, TARGET, DECODING, SHARE, USER_BLOCKS = range(5)
+# The constraints come in blocks: these two with one for each user, then the power limits, then the received ones.
+LEVEL, TARGET, USER_BLOCKS = range(3)
 
-# merit: see merit.py; without smoothing. ceiling: a merit that this start is not expected to pass. pace: what a step
-# still gained when it stopped. violation: of its constraints. cut_short: 1 if its last round ran out of iterations.
-CLIMB = _record("merit", "ceiling", "pace", "violation", "iterations", "cut_short")
-
-# How finely to climb. `feasibility` is the violation at which the method of multipliers stops, at the latest after
-# `rounds`. A climb is given up when `racing` more steps at its pace would not beat the best so far; 0 never does.
-# With `merging`, it also is when it nears an earlier climb's rates.
-STAGE = _record(
-    "smoothing", "stiffness", "tolerance", "feasibility", "rounds", "racing", "merging", "metric_age", "max_iterations"
-)
+# merit: see merit.py; without smoothing. ceiling: a merit that this start is not expected to pass. violation: of its
+# constraints. cut_short: 1 if its last round ran out of iterations.
+CLIMB = _record("merit", "ceiling", "violation", "iterations", "cut_short")
+STAGE = _record(*Stage._fields, "max_iterations")
 
 # What Python is asked through `Goal.callback`.
 ASK_UTILITY, ASK_SINR, ASK_GRADIENT = range(3)
@@ -94,7 +89,6 @@ class Goal(NamedTuple):
     Attributes:
         kind: POWER_MEAN with `exponent`, MAX_MIN, ANY_UTILITY, or LEAST_POWER.
         unit: what ANY_UTILITY is divided by, so that tolerances are relative.
-        share_unit: with rate splitting, the rate in which shares are counted; otherwise 0.
         callback: the address of Python's answers, or 0.
         outage: whether the SINRs come from the callback.
     """
@@ -102,7 +96,6 @@ class Goal(NamedTuple):
     kind: int
     exponent: float
     unit: float
-    share_unit: float
     callback: int
     outage: bool
 
@@ -126,17 +119,13 @@ class Batch(NamedTuple):
     """Climbs, one in each row, which the kernel moves in place.
 
     Attributes:
-        beams: (climbs, dimension, users), with one more column for a common beam. A user whose beam and share are
-            both zero is not served, and costs nothing.
-        shares: (climbs, users) of the common rate, in `Goal.share_unit`. No columns without rate splitting.
+        beams: (climbs, dimension, users). A user whose beam is zero is not served, and costs nothing.
         rates: (climbs, users), smoothed.
         history: the merit after each iteration, as far as there is room.
-        ellipsoids: (3, the most ellipsoids): those of the private streams, the common one and the limits, as the last
-            climb left them, in the order of `Layout.order`.
+        ellipsoids: (2, the most): those of the users in `Layout.order` and of the limits, as the last climb left them.
     """
 
     beams: Complex
-    shares: Real
     rates: Real
     climbs: Records
     constraints: Records

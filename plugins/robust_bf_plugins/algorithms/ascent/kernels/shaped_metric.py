@@ -7,11 +7,9 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Real
 from robust_bf.compiled import in_place
-from robust_bf_plugins.algorithms.ascent.kernels.linalg import entry, set_entry, square, times
+from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.kernels.merit import Climb
-
-# A matrix keeps this share of its diagonal above rounding.
-_ROUNDING = 1e-14
+from robust_bf_plugins.kernels.linalg import entry, set_entry, square, times
 
 
 @in_place
@@ -23,7 +21,7 @@ def factor_for_beam(factor: Complex, climb: Climb, beam: int, price: float, whit
             factor[i, j] = 0
     for row in range(len(chosen.rows) + len(climb.bystanders.rows)):
         other = row - len(chosen.rows)
-        found = climb.ellipsoids[0, row] if other < 0 else climb.ellipsoids[2, other]
+        found = climb.ellipsoids[0, row] if other < 0 else climb.ellipsoids[1, other]
         leak = stiffness * found["weight"] * found["sensitivity"]
         if not 0 < leak < 1e100 or (other < 0 and row % users == beam):
             continue
@@ -43,7 +41,7 @@ def factor_for_beam(factor: Complex, climb: Climb, beam: int, price: float, whit
         pivot = whole
         for k in range(i):
             pivot -= square(factor[i, k])
-        factor[i, i] = 1 / np.sqrt(max(pivot, price) + _ROUNDING * whole)
+        factor[i, i] = 1 / np.sqrt(max(pivot, price) + settings.ROUNDING * whole)
 
 
 @in_place

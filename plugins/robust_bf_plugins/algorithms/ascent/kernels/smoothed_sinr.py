@@ -22,17 +22,11 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Real
 from robust_bf.compiled import in_place
-from robust_bf_plugins.algorithms.ascent.kernels.linalg import square, times
+from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.kernels.records import Record
+from robust_bf_plugins.kernels.linalg import square, times
 
 Jet: TypeAlias = tuple[float, float, float]  # a value and its first two derivatives by ν
-
-_NO_ERROR = 1e15  # the ν that stands for infinity where the ellipsoid is a point
-_MOST_NEWTON_STEPS = 60
-# Newton's method converges quadratically, so one more step after one this small leaves ν exact enough.
-_SETTLED = 1e-3
-# Below this, 1 + SINR rounds to 1.
-_LEAST_SINR = 1e-14
 
 
 @in_place
@@ -95,7 +89,7 @@ def smoothed_sinr(
         reach += gains[i] * square(own[i])
         spill += gains[i] * (1 - square(own[i]))
         energy += square(cross[i])
-    if not square(signal) > max(reach, _LEAST_SINR):
+    if not square(signal) > max(reach, settings.LEAST_SINR):
         return 0.0, 0.0, -np.inf
     settled = gains[top] <= 1e-30 * energy
     low, high = 0.0, square(signal) / reach - 1 if reach > 0 else np.inf
@@ -103,14 +97,14 @@ def smoothed_sinr(
         high = min(high, 1 / gains[top - 1])
     nu = guess
     if settled:
-        nu = _NO_ERROR
+        nu = settings.NO_ERROR
     elif nu <= 0:
         nu = min(np.sqrt(square(signal) / reach) - 1, 0.7 / min(max(spill, 1e-300), gains[top]))
     elif nu >= high:
         nu = 0.99 * high
 
     retreat, best, sinr, determinant = 0.02, 0.0, 0.0, 0.0
-    for _ in range(_MOST_NEWTON_STEPS):
+    for _ in range(settings.NEWTON_STEPS):
         whole, minor, barrier = determinants(nu, gains, signal, own, cross)
         if not whole[0] > minor[0] > 0:  # beyond the domain
             high, settled = nu, False
@@ -128,9 +122,9 @@ def smoothed_sinr(
             step = phi[1] / abs(phi[2])
             bend = np.sqrt(max(1 + 2 * step / pole, 1e-2))
             step = 2 * step / (bend * (1 + bend)) if bend > 0.11 else -9 * pole
-            settled = abs(step) < _SETTLED * min(pole, nu)
+            settled = abs(step) < settings.SETTLED * min(pole, nu)
         nu = nu + step if low <= nu + step < high else (low + min(high, 4 * nu)) / 2
-    if sinr < _LEAST_SINR:
+    if sinr < settings.LEAST_SINR:
         return 0.0, 0.0, -np.inf
     logarithm, factor = 0.0, determinant / (1 + energy * best / (1 + best))
     for i in range(top):

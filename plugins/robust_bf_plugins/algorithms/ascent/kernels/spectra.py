@@ -10,31 +10,20 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import in_place, subroutine
-from robust_bf_plugins.algorithms.ascent.kernels.eigen import eigen, room_for_eigen
-from robust_bf_plugins.algorithms.ascent.kernels.linalg import adjoint, matrices, matrix, product, times
 from robust_bf_plugins.algorithms.ascent.kernels.records import Geometry, Selection
+from robust_bf_plugins.kernels.eigen import eigen, room_for_eigen
+from robust_bf_plugins.kernels.linalg import adjoint, matrices, matrix, product, times
 
 # A slope by G is a diagonal matrix plus this many of rank one.
 TERMS = 3
-
-
-class Room(NamedTuple):
-    """For intermediate results. Each is named after its shape, of which a `response` has a row for each axis."""
-
-    tall: Complex
-    wide: Complex
-    square: Complex
-    weighted_terms: Complex
-    response: Complex
-    response_adjoint: Complex
-    eigen: tuple[Complex, Real]
 
 
 class Spectra(NamedTuple):
     """For each ellipsoid, G = basis diag(gains) basisᴴ, and `amplitudes` = a @ basis. Balls have one basis for all.
 
     On the way back, `amplitudes` takes the slope by them, and the slope by G in that basis is
-    diag(gains) + Σ factors × termsᴴ terms. `spread` keeps `through_errors` of the beams, for squared axes.
+    diag(gains) + Σ factors × termsᴴ terms. `spread` keeps `through_errors` of the beams, for squared axes. The rest
+    is room, named after its shape, of which a `response` has a row for each axis.
     """
 
     nominal: Complex
@@ -44,7 +33,13 @@ class Spectra(NamedTuple):
     terms: Complex
     factors: Real
     spread: Complex
-    room: Room
+    tall: Complex
+    wide: Complex
+    square: Complex
+    weighted_terms: Complex
+    response: Complex
+    response_adjoint: Complex
+    eigen: tuple[Complex, Real]
 
 
 @subroutine
@@ -52,17 +47,14 @@ def select(geometry: Geometry, owners: Integer, users: int) -> Selection:
     """The ellipsoids of the users `owners`, out of `users`."""
     count, dimension = len(geometry.radius) // users * len(owners), geometry.centres.shape[1]
     rows, radius = np.empty(count, np.int64), np.empty(count)
-    centres = matrix(count, dimension)
+    centres, conjugated = matrix(count, dimension), matrix(dimension, count)
     for i in range(count):
         rows[i] = i // len(owners) * users + owners[i % len(owners)]
         radius[i] = geometry.radius[rows[i]]
         for n in range(dimension):
             centres[i, n] = geometry.centres[rows[i], n]
-    conjugated = matrix(dimension, count)
     adjoint(conjugated, centres)
-    return Selection(
-        rows, centres, conjugated, radius, geometry.axes, geometry.scales, geometry.squared, geometry.moments
-    )
+    return Selection(rows, centres, conjugated, radius, *geometry[2:])
 
 
 @subroutine
@@ -70,15 +62,6 @@ def spectra_for(chosen: Selection, streams: int) -> Spectra:
     """Arrays to fill."""
     (count, dimension), axes = chosen.centres.shape, chosen.axes.shape[1]
     blocks = count if len(chosen.axes) or len(chosen.scales) else 1
-    room = Room(
-        matrices(2, dimension, streams),
-        matrix(streams, dimension),
-        matrices(3, streams, streams),
-        matrix(streams, count // blocks * TERMS),
-        matrix(axes, streams),
-        matrix(streams, axes),
-        room_for_eigen(streams),
-    )
     return Spectra(
         matrix(count, streams),
         matrices(blocks, streams, streams),
@@ -87,21 +70,27 @@ def spectra_for(chosen: Selection, streams: int) -> Spectra:
         matrix(count * TERMS, streams),
         np.empty(count * TERMS),
         matrices(blocks if chosen.squared else 0, dimension, streams),
-        room,
+        matrices(2, dimension, streams),
+        matrix(streams, dimension),
+        matrices(3, streams, streams),
+        matrix(streams, count // blocks * TERMS),
+        matrix(axes, streams),
+        matrix(streams, axes),
+        room_for_eigen(streams),
     )
 
 
 @in_place
-def through_errors(out: Complex, chosen: Selection, block: int, beams: Complex, room: Room) -> None:
+def through_errors(out: Complex, chosen: Selection, block: int, beams: Complex, spectra: Spectra) -> None:
     """axesᴴ axes @ beams, for errors that are not balls."""
     row = chosen.rows[block]
     if chosen.squared:
         product(out, chosen.axes[row], beams)
     elif len(chosen.axes):
-        product(room.response, chosen.axes[row], beams)
-        adjoint(room.response_adjoint, room.response)
-        product(room.wide, room.response_adjoint, chosen.axes[row])
-        adjoint(out, room.wide)
+        product(spectra.response, chosen.axes[row], beams)
+        adjoint(spectra.response_adjoint, spectra.response)
+        product(spectra.wide, spectra.response_adjoint, chosen.axes[row])
+        adjoint(out, spectra.wide)
     else:
         for n in range(len(beams)):
             for k in range(beams.shape[1]):
@@ -110,7 +99,7 @@ def through_errors(out: Complex, chosen: Selection, block: int, beams: Complex, 
 
 @in_place
 def decompose(chosen: Selection, beams: Complex, spectra: Spectra) -> None:
-    nominal, bases, gains, amplitudes, _, _, spread, room = spectra
+    nominal, bases, gains, amplitudes, _, _, spread = spectra[:7]
     streams, size = beams.shape[1], len(nominal) // len(bases)
     product(nominal, chosen.centres, beams)
     for block in range(len(bases)):
@@ -120,11 +109,11 @@ def decompose(chosen: Selection, beams: Complex, spectra: Spectra) -> None:
         if largest > 0:
             through = beams
             if len(chosen.axes) or len(chosen.scales):
-                through = spread[block] if chosen.squared else room.tall[0]
-                through_errors(through, chosen, block, beams, room)
-            adjoint(room.wide, beams)
-            product(room.square[0], room.wide, through)
-            eigen(room.square[0], gains[block], bases[block], room.eigen)
+                through = spread[block] if chosen.squared else spectra.tall[0]
+                through_errors(through, chosen, block, beams, spectra)
+            adjoint(spectra.wide, beams)
+            product(spectra.square[0], spectra.wide, through)
+            eigen(spectra.square[0], gains[block], bases[block], spectra.eigen)
         else:
             for i in range(streams):
                 gains[block, i] = 0
@@ -138,10 +127,10 @@ def decompose(chosen: Selection, beams: Complex, spectra: Spectra) -> None:
 
 @in_place
 def pull_back(chosen: Selection, beams: Complex, spectra: Spectra, gradient: Complex) -> None:
-    """Add the slopes in `spectra` to the first columns of `gradient`, as ∂/∂Re + i ∂/∂Im."""
-    by_nominal, bases, diagonals, slopes, terms, factors, spread, room = spectra
+    """Add the slopes in `spectra` to `gradient`, as ∂/∂Re + i ∂/∂Im."""
+    by_nominal, bases, diagonals, slopes, terms, factors, spread = spectra[:7]
     streams, size = beams.shape[1], len(slopes) // len(bases)
-    back, by_gram, turned, moved = room.square[0], room.square[1], room.square[2], room.tall[0]
+    back, by_gram, turned, moved = spectra.square[0], spectra.square[1], spectra.square[2], spectra.tall[0]
     for block in range(len(bases)):
         adjoint(back, bases[block])
         product(by_nominal[block : block + size], slopes[block : block + size], back)
@@ -152,9 +141,9 @@ def pull_back(chosen: Selection, beams: Complex, spectra: Spectra, gradient: Com
             for term in range(row * TERMS, (row + 1) * TERMS):
                 factor = variance * factors[block * TERMS + term]
                 for i in range(streams):
-                    room.weighted_terms[i, term] = times(factor, terms[block * TERMS + term, i].conjugate())
+                    spectra.weighted_terms[i, term] = times(factor, terms[block * TERMS + term, i].conjugate())
         if largest > 0:
-            product(by_gram, room.weighted_terms, terms[block * TERMS : (block + size) * TERMS])
+            product(by_gram, spectra.weighted_terms, terms[block * TERMS : (block + size) * TERMS])
             for row in range(block, block + size):
                 for i in range(streams):
                     by_gram[i, i] += chosen.radius[row] ** 2 * diagonals[row, i]
@@ -163,8 +152,8 @@ def pull_back(chosen: Selection, beams: Complex, spectra: Spectra, gradient: Com
             product(moved, spread[block] if chosen.squared else beams, by_gram)
             is_shaped = not chosen.squared and len(chosen.axes) + len(chosen.scales) > 0
             if is_shaped:
-                through_errors(room.tall[1], chosen, block, moved, room)
-            _add_twice(gradient, room.tall[1] if is_shaped else moved)
+                through_errors(spectra.tall[1], chosen, block, moved, spectra)
+            _add_twice(gradient, spectra.tall[1] if is_shaped else moved)
     product(moved, chosen.adjoint, by_nominal)
     _add_twice(gradient, moved)
 

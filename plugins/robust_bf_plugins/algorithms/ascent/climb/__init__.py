@@ -1,0 +1,1 @@
+"""The `merit` of beams for a task, and a `multistart` of climbs on it."""

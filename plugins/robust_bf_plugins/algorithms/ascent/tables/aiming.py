@@ -1,0 +1,126 @@
+"""Starting beams for any table: each stream towards those who decode it, and away from those whom it disturbs."""
+
+import numpy as np
+
+from robust_bf.arrays import Complex, Mask, Real
+from robust_bf_plugins.algorithms.ascent.tables import settings
+from robust_bf_plugins.algorithms.ascent.tables.designs import Designs, powers_of
+from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import LEAST_POWER, ROW, STREAM
+from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
+from robust_bf_plugins.algorithms.ascent.tables.metric import inverter
+
+
+def aimed(
+    layout: Layout, guess: Designs, powers: Real, attention: Real, spread: Real, rng: np.random.Generator
+) -> Designs:
+    """`guess` with new beams, which keep the phases and combiners that its own beams have at the receivers.
+
+    powers, attention: (designs, bands, streams): each stream's power, and how much the others avoid its decodings.
+    spread: (designs,): how far at random the combiners of new streams lie from the singular vectors.
+    """
+    terms, count = layout.terms, layout.terms.decodings
+    is_idle = np.broadcast_to(~terms.carries_data, powers.shape)
+    if layout.kinds.overheard and terms.carries_data.all():  # a stream that serves nobody can still jam
+        is_idle = (powers == 0) & (powers > 0).any(axis=2, keepdims=True) & layout.allowed.any(axis=0)
+        is_idle &= rng.random((len(powers), 1, 1)) < settings.JAMMING_STARTS
+        spare = (
+            settings.DEDICATED_POWER
+            * powers.max(axis=2, keepdims=True)
+            / np.maximum(is_idle.sum(axis=2, keepdims=True), 1)
+        )
+        powers = powers + is_idle * spare
+    on = powers > 0
+    rows, analog = layout.rows_at(guess.settings), layout.analog_at(guess.settings)
+    binds, heeded = terms.binding(on & ~is_idle, guess.sharing), np.ones((*on.shape[:2], len(layout.table)))
+    heeded[..., : terms.rated] = (attention * powers / np.maximum(terms.decoders, 1))[..., terms.stream_of]
+    costs = (heeded * binds)[..., None] * terms.disturbs
+    prices = 1.0 + (layout.shapes is None) * (layout.radius[:, None, :] ** 2 @ costs).swapaxes(2, 3)
+    beams, active = guess.beams * on[:, :, None], np.ones(on.shape[0] * on.shape[1], bool)
+    for _ in range(settings.COMBINING_ROUNDS if terms.rows_of.shape[1] > 1 else 1):
+        combined = np.vecmat(_combiners(layout, rows, beams, on, spread, rng), rows[:, :, terms.rows_of])
+        inverses = inverter(layout, active, on, costs, costs, prices, analog)(
+            combined if analog is None else combined @ analog
+        )
+        own = combined[:, :, :count]
+        pulls = binds[..., :count] / (np.linalg.norm(own, axis=3) + 1e-100)
+        extra = _towards_the_rest(layout, combined, is_idle, rng)
+        for turn in range(settings.PHASE_ROUNDS if terms.decoders.max() > 1 else 1):
+            if turn:  # more for those who receive least, at the phases that they do
+                received = np.vecdot(own.conj(), beams.swapaxes(2, 3)[:, :, terms.stream_of[:count]])
+                sizes = np.abs(received) + 1e-100
+                pulls = np.abs(pulls) * received * sizes ** (-1 - settings.LEVELLING)
+                pulls /= (np.abs(pulls) @ terms.owns[:count])[..., terms.stream_of[:count]] + 1e-100
+            wanted = own.conj().swapaxes(2, 3) @ (pulls[..., None] * terms.owns[:count])
+            if extra is not None:
+                wanted = wanted + extra * (np.linalg.norm(wanted, axis=2, keepdims=True) + is_idle[:, :, None])
+            beams = layout.solved(inverses, wanted if analog is None else analog.conj().swapaxes(2, 3) @ wanted)
+            beams = np.ascontiguousarray(beams if analog is None else analog @ beams)
+            beams *= np.sqrt(powers / (powers_of(beams) + 1e-300))[:, :, None]
+    if not terms.carries_data.all():
+        kept = guess.on & ~terms.carries_data & on
+        beams = np.where(kept[:, :, None], guess.beams * np.sqrt(powers / (guess.powers + 1e-300))[:, :, None], beams)
+    return Designs(_fitted(layout, beams), guess.shares, guess.settings, guess.notes)
+
+
+def _gaussians(rng: np.random.Generator, *shape: int) -> Complex:
+    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0]
+
+
+def _combiners(
+    layout: Layout, rows: Complex, beams: Complex, wanted: Mask, spread: Real, rng: np.random.Generator
+) -> Complex:
+    """(designs, bands, terms, rows), of unit length. For one row that is a phase, drawn where there is no beam yet."""
+    terms, count = layout.terms, layout.terms.decodings
+    combiners = np.zeros((*beams.shape[:2], *terms.rows_of.shape), np.complex128)
+    combiners[..., 0] = 1
+    if terms.rows_of.shape[1] == 1 and terms.decoders.max() <= 1:
+        return combiners
+    places, mask, stream = terms.rows_of[:count], terms.has_row[:count], terms.stream_of[:count]
+    amplitudes = rows @ beams
+    own = amplitudes[:, :, places, stream[:, None]] * mask
+    if places.shape[1] == 1:
+        own = np.where(own != 0, own, _gaussians(rng, *own.shape))
+    else:  # a user's streams begin on its singular vectors, and go on to MMSE receivers
+        firsts, receiver, rank = terms.receivers
+        if (is_new := ~own.any(axis=3, keepdims=True) & wanted[:, :, stream, None]).any():
+            blocks = rows[:, :, places[firsts]] * mask[firsts, :, None]
+            vectors = np.linalg.eigh(blocks @ blocks.conj().swapaxes(3, 4)).eigenvectors.swapaxes(3, 4)
+            drawn = spread[:, None, None, None] * _gaussians(rng, *own.shape) * mask
+            own = np.where(is_new, vectors[:, :, receiver, -1 - rank] + drawn, own)
+        if beams.any():
+            heard = amplitudes[:, :, places[firsts]] * mask[firsts, :, None]
+            covariance = heard @ heard.conj().swapaxes(3, 4)
+            noise = 1 + layout.radius[:, firsts] ** 2 / layout.bands + 1e-12 * covariance[..., 0, 0].real
+            covariance += noise[..., None, None] * np.eye(places.shape[1])
+            own = np.matvec(np.linalg.inv(covariance)[:, :, receiver], own)
+    combiners[:, :, :count] = own / (np.linalg.norm(own, axis=3, keepdims=True) + 1e-300)
+    return combiners
+
+
+def _towards_the_rest(layout: Layout, rows: Complex, is_idle: Mask, rng: np.random.Generator) -> Complex | None:
+    """Idle streams aim at eavesdroppers and lower limits. Without dedicated ones, a drawn stream lights each limit."""
+    terms, is_lower = layout.terms, layout.table[:, STREAM] == LEAST_POWER
+    if not (is_idle.any() or is_lower.any()):
+        return None
+    aims = (is_lower | terms.is_overheard)[:, None] & is_idle[:, :, None]
+    if terms.carries_data.all():
+        chosen = rng.integers(-1, layout.streams, (len(rows), 1, 1, 1))
+        aims = aims | (is_lower[:, None] & ((chosen == np.arange(layout.streams)) | (chosen < 0)))
+    units = rows / (np.linalg.norm(rows, axis=3, keepdims=True) + 1e-100)
+    towards = units.conj().swapaxes(2, 3) @ (aims * _gaussians(rng, *rows.shape[:3], layout.streams))
+    return np.asarray(towards + _gaussians(rng, *towards.shape) * is_idle[:, :, None] * (0.3 / layout.dimension**0.5))
+
+
+def _fitted(layout: Layout, beams: Complex) -> Complex:
+    """Near enough to the limits for the method of multipliers: each beam is turned down as far as it overloads them."""
+    power, terms = layout.task.power, layout.terms
+    if power.transmitter is not None:
+        sent = power.by_transmitter(np.abs(beams.swapaxes(2, 3)) ** 2)
+        loads = np.maximum(sent.sum(axis=(1, 2), keepdims=True) / power.transmitter, 1)
+        beams = beams * np.sqrt(sent.sum(axis=3) / ((sent * loads).sum(axis=3) + 1e-300))[:, :, None]
+    for own, (*_, at_least) in zip(terms.limits, layout.kinds.limits, strict=True):
+        if not at_least:
+            reach = layout.radius[:, own.ravel(), None] * np.linalg.norm(beams, axis=2, keepdims=True)
+            reach = reach * (layout.shapes is None) + np.abs(layout.rows[:, layout.table[own.ravel(), ROW]] @ beams)
+            beams = beams / np.sqrt(np.maximum((reach**2).sum(axis=(1, 2), keepdims=True), 1))
+    return beams

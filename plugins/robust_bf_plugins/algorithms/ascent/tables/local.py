@@ -1,0 +1,163 @@
+"""The best design that a local search finds over a task's tables. It may miss `min_rates` or a lower limit."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+import robust_bf as rb
+from robust_bf.arrays import Complex
+from robust_bf_plugins.algorithms.ascent.settings import Effort
+from robust_bf_plugins.algorithms.ascent.tables import settings
+from robust_bf_plugins.algorithms.ascent.tables.bands import explore_bands
+from robust_bf_plugins.algorithms.ascent.tables.designs import Designs, joined, powers_of
+from robust_bf_plugins.algorithms.ascent.tables.goal import Goal
+from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
+from robust_bf_plugins.algorithms.ascent.tables.levels import on_levels
+from robust_bf_plugins.algorithms.ascent.tables.moves import pattern_of
+from robust_bf_plugins.algorithms.ascent.tables.proposals import made_good
+from robust_bf_plugins.algorithms.ascent.tables.search import Search
+
+PlainSearch = Callable[[rb.Task, Effort], rb.Proposal]
+
+
+class Request(NamedTuple):
+    """`plain` searches the plain table, for a start. `known` is a design to start from, and not to fall below."""
+
+    effort: Effort
+    plain: PlainSearch
+    known: rb.Proposal | None = None
+    least_power: bool = False
+
+
+def local_designs(task: rb.Task, request: Request, *, digital: bool = False) -> list[rb.Proposal]:
+    """The designs that may be the best, the likeliest first."""
+    searches, given = [], list[rb.Proposal]()
+    for table in task.variants:
+        layout = Layout(task if len(task.variants) == 1 else task.with_table(table), digital=digital)
+        searches.append(Search(layout, Goal(layout, request.least_power), request.effort))
+        given += _begin(searches[-1], request, len(task.variants))
+    searches = sorted(searches, key=lambda search: -search.best)[: settings.VARIANTS_EXPLORED]
+    for search in searches:
+        if search.layout.bands > 1:
+            explore_bands(search)
+        if search.layout.bands == 1 or search.layout.hardware is not None or len(search.layout.terms.sharers):
+            search.explore(settings.SEEDED_MOVES if _is_plain_enough(search.layout) else 1.0)
+    search = max(searches, key=lambda each: each.best)
+    refined, hardware = search.refined(), search.layout.hardware
+    if hardware is not None and hardware.levels.any():
+        search = on_levels(search, joined([search.finished(refined), refined]), request.effort)
+        refined = search.refined()
+    ends = search.finished(refined)
+    if "multipliers" not in ends.notes:  # an exact evaluation costs as much as a climb, so it is kept for close calls
+        utility = search.goal.utility_of(float(ends.scores[0]) - settings.ROUGH_ERROR)
+        given = [each for each in given if not (len(each.history) and np.ravel(each.history)[-1] < utility)]
+    found = [_proposal(search, ends.take([place])) for place in range(len(ends))]
+    if search.goal.has_targets or search.goal.has_lower_limits:
+        found[0] = _reaching(search, ends.take([0]))
+    return [*found, *given]
+
+
+def _reaching(search: Search, end: Designs) -> rb.Proposal:
+    """The design that a climb has ended on or, if that just misses what it must reach, the nearest that does not."""
+    task, proposal = search.layout.task, _proposal(search, end)
+    good = made_good(task, proposal)
+    for aim in settings.HIGHER_AIMS:
+        if good is not None or not end.notes["violation"][0] < settings.HIGHER_AIMS[-1] - 1:
+            break
+        end = search.finished(end, aim)
+        good = made_good(task, _proposal(search, end))
+    return good or proposal
+
+
+def _begin(search: Search, request: Request, rivals: int) -> list[rb.Proposal]:
+    """Enter the first starts, fewer for each of several `rivals`. Returns those that are designs in their own right."""
+    layout, starts, task, known = search.layout, search.starts, search.layout.task, request.known
+    power, given = _likely_power(search), list[rb.Proposal]()
+    if known is not None and known.table == task.table:
+        given.append(attrs.evolve(known, history=()))
+    if task.start is not None and task.start.any() and layout.hardware is task.hardware:
+        start = task.start if layout.chains is None else _sendable(layout, task.start)
+        given.append(rb.Proposal(start, table=task.table, settings=task.settings))
+    entries = [starts.given(layout.beams_of(each.design), each.settings) for each in given]
+    own = None if request.least_power or rivals > 1 else _private_streams(layout)
+    if own is not None:
+        surrogate = task.plain() if power == 1 else task.plain().with_power(power)
+        found = request.plain(attrs.evolve(surrogate, start=None), request.effort)
+        design = np.zeros((task.dimension, layout.streams), np.complex128)
+        design[:, own] = found.design * power**0.5
+        entries.append(starts.given(layout.beams_of(design)))
+        if len(own) < layout.streams or layout.kinds.overheard:
+            served = np.ones(layout.streams, bool)
+            served[own] = powers_of(found.design) > 1e-9
+            entries.append(starts.drawn(2, first=True, on=served, power=power))
+        if len(layout.terms.sharers):  # sending no shared stream is always allowed
+            is_comparable = surrogate.features | {rb.Feature.RATE_SPLITTING} == task.features
+            history = found.history if is_comparable else ()
+            given.append(attrs.evolve(found, design=design, table=task.table, history=history))
+    if layout.hardware is not None and layout.chains is not None and not layout.hardware.makes_channel and rivals == 1:
+        design = local_designs(task, request._replace(known=None), digital=True)[0].design
+        if (vector := layout.hardware.vector_for(np.hstack(list(layout.beams_of(design))))) is not None:
+            entries.append(starts.given(layout.beams_of(design), vector))
+    count = search.batch // (2 if own is not None and _is_plain_enough(layout) else min(rivals, 4))
+    first = joined(
+        [*entries, starts.drawn(max(count - sum(map(len, entries)), 2 - bool(entries)), first=True, power=power)]
+    )
+    search.enter(first, len(first))
+    if len(layout.terms.sharers) and search.best > -math.inf and _may_share_better(search):
+        search.enter(starts.for_audiences(settings.AUDIENCES * search.batch, power), apart=True)
+    return given
+
+
+def _may_share_better(search: Search) -> bool:
+    """Whether the leader sends no shared stream, or the users are crowded or unequal."""
+    layout, ceiling = search.layout, search.goal.ceiling[search.goal.counted]
+    is_dead = not (pattern_of(search.starts, search.leader).on & layout.terms.is_shared).any()
+    return is_dead or len(ceiling) > layout.width or ceiling.min() < settings.UNEQUAL * ceiling.max()
+
+
+def _sendable(layout: Layout, design: Complex) -> Complex:
+    """The nearest design that the analog matrix can send at the task's settings."""
+    analog = np.asarray(layout.analog_at(np.asarray(layout.task.settings)[None]))[0, 0]
+    return np.asarray(analog @ (np.linalg.pinv(analog) @ design))
+
+
+def _private_streams(layout: Layout) -> list[int] | None:
+    """Each user's stream, if every user has one that it alone decodes, and the plain search covers the rest."""
+    task, terms = layout.task, layout.terms
+    if task.subcarriers is not None or layout.hardware is not None or rb.Feature.RECEIVERS in task.features:
+        return None
+    private = terms.credits * ((terms.credits.sum(axis=1) == 1) & (terms.decoders == 1))[:, None]
+    is_covered = private.any(axis=0).all() and not task.regions.unreachable(task.power.support)
+    return private.argmax(axis=0).tolist() if is_covered else None
+
+
+def _is_plain_enough(layout: Layout) -> bool:
+    return layout.task.table.is_plain and not layout.kinds.overheard and _private_streams(layout) is not None
+
+
+def _likely_power(search: Search) -> float:
+    """Where power has a cost, about the best one for streams that do not disturb each other."""
+    goal, gains = search.goal, search.starts.gains
+    if goal.cost is None or goal.least_power or not gains.any():
+        return 1.0
+    strongest = -np.sort(-gains, axis=1)[:, : search.layout.width]
+    powers = np.logspace(-12, 0, 49)
+    rates = np.log1p(powers[:, None] * strongest.ravel() * (search.layout.bands / strongest.size)).sum(axis=1)
+    return float(powers[np.argmax(rates / (goal.cost[0] + goal.cost[1] * powers))])
+
+
+def _proposal(search: Search, end: Designs) -> rb.Proposal:
+    layout, task, notes = search.layout, search.layout.task, end.notes
+    design: Complex = np.nan_to_num(layout.design_of(end.beams[0]), posinf=0, neginf=0)
+    hardware = None if layout.hardware is None else layout.hardware.nearest(end.settings[0])
+    if "multipliers" in notes and not search.goal.least_power:
+        load = task.load(design) or 1.0
+        design = design / math.sqrt(max(load, 1.0) if search.goal.saves_power else load)
+    status = rb.Status.ITERATION_LIMIT if notes["cut_short"][0] else rb.Status.CONVERGED
+    history = [search.goal.utility_of(float(end.scores[0]))]
+    return rb.Proposal(
+        design, status, iterations=int(notes["iterations"][0]), history=history, table=task.table, settings=hardware
+    )

@@ -1,0 +1,192 @@
+"""Rough climbs from many starts and moves, of which the leaders are finished."""
+
+import math
+
+import numpy as np
+
+from robust_bf.arrays import Real
+from robust_bf_plugins.algorithms.ascent.settings import Effort
+from robust_bf_plugins.algorithms.ascent.tables import settings
+from robust_bf_plugins.algorithms.ascent.tables.climb import climbed
+from robust_bf_plugins.algorithms.ascent.tables.designs import Designs, joined
+from robust_bf_plugins.algorithms.ascent.tables.goal import Goal
+from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
+from robust_bf_plugins.algorithms.ascent.tables.links import are_separate
+from robust_bf_plugins.algorithms.ascent.tables.merit import Merit
+from robust_bf_plugins.algorithms.ascent.tables.moves import Moves, Pattern, pruned
+from robust_bf_plugins.algorithms.ascent.tables.settings import Stage
+from robust_bf_plugins.algorithms.ascent.tables.starts import Starts
+
+_USUAL_TOLERANCE = 1e-8
+
+
+class Search:
+    """The best rough climbs so far, for one table.
+
+    Attributes:
+        step_work: about what one evaluation of one design takes.
+        batch: how many climbs go in step.
+    """
+
+    def __init__(self, layout: Layout, goal: Goal, effort: Effort, *, on_levels: bool = False) -> None:
+        self.layout, self.goal, self._effort, self.starts = layout, goal, effort, Starts(layout, goal)
+        self._leaders: Designs | None = None
+        self._tunes = layout.hardware is not None and not (on_levels and layout.hardware.levels.all())
+        self.step_work, self._spent = _step_work(layout), 0.0
+        if self._tunes and layout.hardware is not None:
+            self.step_work += settings.HARDWARE_WORK + layout.hardware.size / 8
+        self.batch = min(
+            max(int(settings.BATCH_WORK / self.step_work), settings.BATCH_SIZES[0]), settings.BATCH_SIZES[1]
+        )
+        self._fresh: list[float] = []
+        self._tried: set[bytes] = set()
+
+    @property
+    def leader(self) -> Designs:
+        assert self._leaders is not None
+        return self._leaders.take([0])
+
+    @property
+    def best(self) -> float:
+        return -math.inf if self._leaders is None else float(self._leaders.scores[0])
+
+    def climbed(self, designs: Designs, stage: Stage, best: float = -math.inf) -> Designs:
+        layout, steps, least = self.layout, stage.steps, 0.0
+        if layout.radius.any():
+            least = settings.ROUGH.tolerance * min(_step_work(layout) / layout.bands / settings.COSTLY_STEP, 1) ** 2
+        if self._tunes:
+            crawl = settings.TUNING_TOLERANCE * min(self._effort.tolerance / _USUAL_TOLERANCE, 1)
+            steps, stage = settings.TUNING_STEPS * steps, stage._replace(forgetful_rounds=stage.rounds, crawl=crawl)
+        steps, least = (
+            min(steps, self._effort.max_iterations),
+            least * min(self._effort.tolerance / _USUAL_TOLERANCE, 1),
+        )
+        rounds = min(stage.rounds, -(-self._effort.max_iterations // steps))
+        merit = Merit(
+            layout,
+            self.goal,
+            designs,
+            stage._replace(steps=steps, rounds=rounds, tolerance=max(stage.tolerance, least)),
+        )
+        ends = climbed(merit, best)
+        in_python = self._tunes or layout.is_gaussian
+        self._spent += merit.evaluations * self.step_work + merit.calls * (
+            settings.CALL_WORK + in_python * settings.PYTHON_CALL_WORK
+        )
+        return ends
+
+    def merit_at(self, design: Designs) -> Merit:
+        """Evaluated there, for its slopes."""
+        merit = Merit(self.layout, self.goal, design, settings.ROUGH)
+        with np.errstate(all="ignore"):
+            merit.evaluate()
+        return merit
+
+    def enter(self, designs: Designs, fresh: int = 0, *, apart: bool = False) -> bool:
+        """Climb roughly from `designs`, of which the last `fresh` owe nothing to the leader's beams.
+
+        With `apart`, none is given up for lagging the leader. Returns whether one took the lead by more than a rough
+        climb's error.
+        """
+        before, ends = self.best, self.climbed(designs, settings.ROUGH, -math.inf if apart else self.best)
+        self._fresh += ends.scores[len(ends) - fresh :].tolist()
+        ends = ends if self._leaders is None else joined([self._leaders, ends])
+        self._leaders = ends.take(_distinct(ends, min(settings.FINALISTS, self.batch // 2), settings.ROUGH_ERROR))
+        return self.best > before + settings.NEWS
+
+    def explore(self, thoroughness: float = 1.0) -> None:
+        """Move around the leader while that gains, and start afresh until other starts end at the leader too."""
+        patience = min(
+            max(thoroughness * settings.MOVE_WORK / self.step_work, settings.MOVE_COUNTS[0]), settings.MOVE_COUNTS[1]
+        )
+        is_tuned, misses, restarts = self._tunes, 0, 0
+        left = (
+            settings.RESTART_WORK * self.layout.streams**2
+            + is_tuned * (self.layout.chains is None) * settings.TUNED_RESTART_WORK
+        )
+        is_crowd = self.layout.terms.credits.sum(axis=1).max() > 2
+        if self.layout.aligns:
+            is_crowd, left = True, left * settings.ALIGNING_RESTARTS
+            patience = max(patience, min(settings.ALIGNING_WORK / self.step_work, settings.ALIGNING_MOVES))
+        hits = (settings.CROWD_HITS if is_crowd else settings.ENOUGH_HITS) - (self.batch <= 3)
+        for _ in range(settings.MOST_MOVE_BATCHES):
+            near = self.best - (settings.TUNED_HIT if is_tuned else settings.HIT)
+            in_doubt = sum(score > near for score in self._fresh) < hits
+            in_doubt &= left > 0 and restarts < settings.MOST_RESTARTS
+            if self.best == -math.inf:
+                if not in_doubt:
+                    return
+                starts, patterns, fresh = [self.starts.drawn(self.batch)], [], self.batch
+            else:
+                if misses >= patience and not in_doubt:
+                    return
+                moves = Moves(self.starts, self.leader)
+                patterns = self._untried(moves) if misses < patience else []
+                patterns = patterns if len(patterns) <= 1.4 * self.batch else patterns[: self.batch]
+                if not (patterns or in_doubt):
+                    return
+                rest = in_doubt * max(self.batch - len(patterns), min(settings.PROBES, self.batch // 2))
+                fresh = min(rest, max(settings.PROBES, rest // 2))
+                starts = [moves.starts_for(patterns, rest - fresh)] if patterns or rest > fresh else []
+                starts += [moves.afresh(fresh)] if fresh else []
+            self._tried.update(each.key for each in patterns)
+            designs, before = joined(starts), self._spent
+            misses = 0 if self.enter(designs, fresh) else misses + len(patterns)
+            restarts += len(designs) - len(patterns)
+            left -= (self._spent - before) * (1 - len(patterns) / len(designs))
+
+    def refined(self) -> Designs:
+        """The leaders, taken further. The best comes first."""
+        assert self._leaders is not None
+        may_serve, finalists = self.goal.values_idle_streams, list[Designs]()
+        for place in range(len(self._leaders)):
+            each = self._leaders.take([place])
+            without = pruned(self.starts, each)
+            finalists += [each] if without is None else [without, each] if may_serve else [without]
+        ends = self.climbed(joined(finalists), settings.REFINING)
+        return ends.take(np.argsort(-ends.scores))
+
+    def finished(self, refined: Designs, aim: float = settings.FINISHING.aim) -> Designs:
+        """Those of `refined` that may be the best, at their ends. With no constraints to miss, that is one."""
+        may_miss = self.goal.has_targets or self.goal.has_lower_limits
+        chosen = _distinct(refined, settings.FINALISTS if may_miss else 1, settings.NEWS * 3)
+        tolerance = settings.FINISHING.tolerance * self._effort.tolerance / _USUAL_TOLERANCE
+        has_kinks = self.layout.radius.any() and self.layout.streams > 1
+        tolerance = tolerance if has_kinks else tolerance * settings.SMOOTH_TOLERANCE
+        feasibility = settings.FINISHING.feasibility if may_miss else settings.LOOSE_FEASIBILITY
+        ends = self.climbed(
+            refined.take(chosen), settings.FINISHING._replace(tolerance=tolerance, feasibility=feasibility, aim=aim)
+        )
+        ends.notes["iterations"] = ends.notes["iterations"] + refined.notes["iterations"][chosen]
+        return ends.take(np.argsort(-ends.scores))
+
+    def _untried(self, moves: Moves) -> list[Pattern]:
+        self._tried.add(moves.pattern.key)
+        return list({each.key: each for each in moves.patterns() if each.key not in self._tried}.values())
+
+
+def _distinct(designs: Designs, most: int, margin: float) -> list[int]:
+    """The best, and those within `margin` of it that are at other local optima."""
+    scores, rates, chosen = designs.scores, designs.notes["stream_rates"], list[int]()
+    for place in np.argsort(-scores).tolist():
+        if len(chosen) == most or (chosen and not scores[place] > scores[chosen[0]] - margin):
+            break
+        if not any(_are_alike(rates[place], rates[other]) for other in chosen):
+            chosen.append(place)
+    return chosen
+
+
+def _are_alike(one: Real, other: Real) -> bool:
+    return bool((np.abs(one - other) <= settings.SAME_RATES * (one + other + one.mean())).all())
+
+
+def _step_work(layout: Layout) -> float:
+    streams, apart, terms = min(layout.streams, 2 * layout.width), len(layout.families[1]), len(layout.table)
+    order, regions = streams * bool(layout.radius.any()), layout.task.regions
+    groups = len(layout.groups[1]) + layout.per_band * layout.task.users * layout.is_gaussian
+    if regions.link_radius is not None:
+        groups += 1 if are_separate(layout) else layout.per_band * layout.task.users
+        terms *= max(regions.link_radius.shape[1] // 2, 1)
+    products = 10 * groups * order**3 + (terms - apart) * (800 + 80 * streams) + apart * (6 * order**3 + 200 * streams)
+    products += 3 * layout.rows[0].size * layout.streams + 3 * layout.support.size * layout.support.shape[1]
+    return float(layout.bands * products / 1000 + 2)

@@ -1,0 +1,151 @@
+"""Starts from nothing: which streams are sent, to whom, and with how much power."""
+
+import numpy as np
+
+from robust_bf.arrays import Complex, Integer, Mask, Real
+from robust_bf_plugins.algorithms.ascent.tables import settings
+from robust_bf_plugins.algorithms.ascent.tables.aiming import aimed
+from robust_bf_plugins.algorithms.ascent.tables.designs import Designs
+from robust_bf_plugins.algorithms.ascent.tables.goal import Goal
+from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
+
+
+class Starts:
+    """For one layout and goal. Its draws are seeded, so a problem always gets the same design.
+
+    Attributes:
+        users_of: (streams, users): who is credited with each stream, or may share it.
+        usable: (streams,): those that can be of any use.
+        promise: (bands, streams): about what each would add to the merit if it disturbed nobody.
+    """
+
+    def __init__(self, layout: Layout, goal: Goal) -> None:
+        self.layout, self.goal, self.rng, terms = layout, goal, np.random.default_rng(0), layout.terms
+        self.users_of = terms.credits + terms.streams_shared.T @ terms.users_sharing > 0
+        self.usable = ((self.users_of @ goal.counted) | ~terms.carries_data) & layout.allowed.any(axis=0)
+        self._hardware = np.zeros(0) if layout.hardware is None else layout.hardware.initial
+        count, rows = terms.decodings, layout.rows_at(self._hardware[None])[0]
+        gains = np.vecdot(rows, rows).real[:, terms.rows_of[:count]] * terms.has_row[:count]
+        own = terms.owns[:count] * (terms.credits[terms.stream_of[:count], terms.user_of] > 0)[:, None]
+        self.gains = gains.sum(axis=2) @ own / np.maximum(own.sum(axis=0), 1) * layout.per_band / layout.subcarriers
+        self.gains /= (
+            np.maximum(np.triu(terms.credits @ terms.credits.T > 0).sum(axis=0), 1) ** 2
+        )  # a user's later ones
+        leak = float(np.median(layout.radius[:, :count] ** 2)) / layout.bands
+        loudest = settings.FIRST_LEAK * len(goal.counted) / (leak + 1e-300)
+        self._step = float(np.clip(loudest, *settings.REMOVED_SHARES)) ** (1 / max(terms.depth.max(), 1))
+
+    def drawn(
+        self,
+        count: int,
+        *,
+        first: bool = False,
+        on: Mask | None = None,
+        audience: Mask | None = None,
+        power: float = 1.0,
+        hardware: Real | None = None,
+        free: Real | None = None,
+    ) -> Designs:
+        """`count` starts, for the streams `on` or for drawn ones. With `first`, one of them treats all alike.
+
+        `hardware` has the settings of each, of which a climb may move those that are `free`. None draws them.
+        """
+        layout, terms, rng = self.layout, self.layout.terms, self.rng
+        shape, varied = (count, layout.bands, layout.streams), np.ones((count, 1, 1))
+        varied[0] = not first
+        on = self._subsets(shape, first) if on is None else np.broadcast_to(on & self.usable, shape)
+        if audience is None:
+            has_own, is_open = on.any(axis=1) @ terms.credits > 0, (rng.random((count, 1)) < 0.7) | (varied[:, 0] == 0)
+            audience = self.goal.counted & (has_own | self.goal.required | is_open)
+        audience = np.broadcast_to(audience, (count, len(self.goal.counted)))
+        powers = self.powers(on, np.exp(settings.STEP_SPREAD * varied * rng.uniform(-1, 0.5, (count, 1, 1))))
+        powers = powers * np.exp(settings.POWER_SPREAD * varied * rng.standard_normal(shape))
+        powers, attention = self.serving_the_required(powers, audience)
+        attention = attention * np.exp(
+            -settings.ATTENTION_SPREAD * varied * rng.random((count, 1, 1)) ** 2 * rng.random(shape)
+        )
+        powers *= power / (powers.sum(axis=(1, 2), keepdims=True) + 1e-300)
+        beams = np.zeros((count, layout.bands, layout.dimension, layout.streams), np.complex128)
+        notes = {} if free is None else {"free": np.tile(free, (count, 1))}
+        guess = Designs(
+            beams, self.shares(audience), self.drawn_settings(count) if hardware is None else hardware, notes
+        )
+        return aimed(
+            layout, guess, powers, attention, settings.COMBINER_SPREAD * varied.ravel() * rng.random(count) ** 2, rng
+        )
+
+    def for_audiences(self, count: int, power: float) -> Designs:
+        """Starts whose shared streams serve only the strongest users, with few other streams, and weak ones.
+
+        A weak user holds a shared stream down, and a climb then lets the stream die rather than the user.
+        """
+        terms, goal, rng = self.layout.terms, self.goal, self.rng
+        blur = settings.AUDIENCE_SPREAD * rng.random((count, 1)) * rng.gumbel(size=(count, len(goal.counted)))
+        order = np.argsort(np.where(goal.counted, -np.log(goal.ceiling + 1e-100) - blur, np.inf), axis=1)
+        fewest = 2 if self.layout.allowed.all() else 1  # in a network, a shared stream may have more transmitters
+        sizes = np.linspace(fewest, max(goal.counted.sum(), fewest), count).round()[:, None]
+        audience = goal.required | (goal.counted & (np.argsort(order, axis=1) < sizes))
+        own = self.usable & ~terms.is_shared & (audience @ self.users_of.T)
+        sizes = np.ceil(np.minimum(audience.sum(axis=1) - 0.5, self.layout.width) * rng.random(count) ** 2)
+        on = self.strongest(own[:, None], sizes[:, None, None]) | terms.is_shared | ~terms.carries_data
+        return self.drawn(count, on=on, audience=audience, power=power)
+
+    def given(self, beams: Complex, hardware: Real | None = None) -> Designs:
+        """One start with these beams, whose shared streams serve all who count."""
+        hardware = self._hardware if hardware is None else hardware
+        return Designs(beams[None], self.shares(self.goal.counted[None]), hardware[None].copy())
+
+    def powers(self, on: Mask, factor: Real | float = 1.0) -> Real:
+        """Relative powers. A stream that others remove must be far louder than those that they decode after it."""
+        terms = self.layout.terms
+        peers = on @ (1.0 * (terms.depth[:, None] == terms.depth))
+        powers = np.minimum(self._step * factor, 1) ** terms.depth / np.maximum(peers, 1)
+        return np.asarray(on * np.where(terms.carries_data, powers, settings.DEDICATED_POWER * powers))
+
+    def shares(self, audience: Mask) -> Real:
+        """Even shares among the users in each row of `audience`."""
+        terms = self.layout.terms
+        sharing = audience[:, terms.sharers[:, 1]]
+        return np.asarray(sharing / np.maximum((sharing @ terms.streams_shared)[:, terms.sharers[:, 0]], 1))
+
+    def serving_the_required(self, powers: Real, audience: Mask) -> tuple[Real, Real]:
+        """`powers` with a stream for each required user who has none, and the attention that each stream gets."""
+        attention, terms = np.ones(powers.shape), self.layout.terms
+        if self.goal.required.any():
+            sent = powers.any(axis=1)
+            served = (sent @ terms.credits > 0) | (audience & ((sent & terms.is_shared) @ self.users_of))
+            for start, user in np.argwhere(self.goal.required & ~served).tolist():
+                own = (self.gains + 1e-300) * self.users_of[:, user] * self.usable * self.rng.random(self.gains.shape)
+                band, stream = np.unravel_index(own.argmax(), own.shape)
+                powers[start, band, stream] = (powers[start].max() or 1.0) * settings.LOUD
+                attention[start, band, stream] = settings.FAINT
+        return powers, attention
+
+    def drawn_settings(self, count: int) -> Real:
+        hardware = self.layout.hardware
+        if hardware is None:
+            return np.zeros((count, 0))
+        phases = np.isinf(hardware.low)
+        low, high = np.where(phases, 0, hardware.low), np.where(phases, 2 * np.pi, hardware.high)
+        return np.asarray(self.rng.uniform(low, high, (count, hardware.size)))
+
+    def _subsets(self, shape: tuple[int, int, int], first: bool) -> Mask:
+        """Up to about as many unshared streams as there are dimensions, the strong ones more likely."""
+        layout, terms, rng = self.layout, self.layout.terms, self.rng
+        chosen = self.usable & terms.carries_data & ~terms.is_shared
+        has_one_each = layout.bands == 1 and not len(terms.sharers) and terms.credits.sum(axis=0).max() == 1
+        if has_one_each and (terms.credits[chosen] @ self.goal.required).all():
+            return np.broadcast_to(self.usable, shape)
+        room = min(int(chosen.sum()), int(layout.width * (1 + terms.depth.max() * (not len(terms.sharers)))))
+        sizes = np.ceil(room * (1 - settings.SUBSET_SPREAD * rng.random((*shape[:2], 1)) ** 2))
+        if first:
+            sizes[0] = room
+        return np.asarray(np.where(chosen, self.strongest(chosen, sizes, first=first), self.usable))
+
+    def strongest(self, chosen: Mask, sizes: Real | Integer, *, first: bool = False) -> Mask:
+        """(starts, bands, streams): `sizes` of the streams `chosen`, in a blurred order but for a `first` start."""
+        worth = np.log(self.layout.terms.credits @ self.goal.weights * np.log1p(self.gains) + 1e-100)
+        blur = settings.ORDER_SPREAD * self.rng.gumbel(size=(len(sizes), *worth.shape))
+        blur[0] *= not first
+        ranks = np.argsort(np.argsort(np.where(chosen, -worth - blur, np.inf), axis=2), axis=2)
+        return np.asarray(chosen & (ranks < sizes))

@@ -1,0 +1,1 @@
+"""Hardware that is tuned along with the beams."""

@@ -1,0 +1,1 @@
+"""From a file's variables to channels and covariances, with their axes understood."""

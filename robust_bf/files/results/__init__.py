@@ -1,0 +1,1 @@
+"""Result files, and the designs in them or in anyone's files."""

@@ -1,0 +1,1 @@
+"""The jobs that a folder lacks, and how a worker does one."""

@@ -1,0 +1,1 @@
+"""From stored results to the summary, the tables and the figure."""
