@@ -90,13 +90,13 @@ def several_rows(arrival: Arrival, slate: Slate, layout: Layout, stage: Stage) -
         np.empty((slices, len(members), combiners.shape[2], streams), np.complex128),
         np.empty((slices, len(members), order, order), np.complex128),
     )
-    work, inputs = len(members) * streams * (5 * order**2 + 200), (active, amplitudes, grams, on, binds, radius)
-    shared = layout.table, layout.terms.hears, members, stage.smoothing, stage.settled
+    work, inputs = len(members) * streams * (2 * order**2 + 100), (active, amplitudes, grams, on, binds, radius)
+    terms = layout.table, layout.terms.hears, members
     return Family(
-        over_slices(several_rows_values, work, (*inputs, found, combiners, *kept), *shared),
         over_slices(
-            several_rows_slopes, work / 20, (active, *slopes, weights, radius, found, *kept), layout.table, members
+            several_rows_values, work, (*inputs, found, combiners, *kept), *terms, stage.smoothing, stage.settled
         ),
+        over_slices(several_rows_slopes, work / 20, (active, *slopes, weights, on, radius, found, *kept), *terms),
     )
 
 
