@@ -2,6 +2,7 @@
 
 import enum
 import hashlib
+import inspect
 import sys
 import types
 from collections.abc import Callable, Iterator
@@ -90,10 +91,14 @@ class _Walk:
             yield repr(value).partition(" at 0x")[0]
 
     def _foreign_function(self, function: types.FunctionType, options: object) -> Iterator[object]:
-        """One given to Numba directly. What Numba runs in its place, an overload, is usually in the same file."""
+        """One given to Numba directly. What Numba runs in its place is usually in the same file, or an attribute."""
         yield function.__module__, function.__qualname__, repr(options)
         if not _is_library(function.__module__ or ""):
+            is_new = function not in self.numbers
             yield from self.function(function)
+            if not is_new:
+                return
+            yield from self._value(tuple(filter(inspect.isfunction, vars(function).values())), [])
             if (path := Path(function.__code__.co_filename)).is_file():
                 yield hashlib.sha256(path.read_bytes()).digest()
 

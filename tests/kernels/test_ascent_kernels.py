@@ -15,6 +15,13 @@ from robust_bf_plugins.kernels.eigen import eigen, room_for_eigen
 from support import channel, paper_problem, random_covariance
 
 
+@pytest.fixture(autouse=True)
+def _as_compiled():
+    """Code without branches also computes the alternative that it discards."""
+    with np.errstate(all="ignore"):
+        yield
+
+
 class TwoBalls(rb.UncertaintySet):
     def ellipsoids(self, rows):
         return [rb.Ellipsoid(0.1), rb.Ellipsoid(0.05, centre=0.03 * rows.conj())]
@@ -86,7 +93,7 @@ def test_smoothed_received_powers_are_near_the_exact_ones():
     assert (1 + climb.constraints["excess"][-2:] / 2) ** 2 == pytest.approx(exact, rel=1e-6)
 
 
-@pytest.mark.parametrize("sizes", [[1], [2], [7], [3, 1, 4], [50]], ids=str)
+@pytest.mark.parametrize("sizes", [[1], [2], [7], [3, 1, 4], [130]], ids=str)
 def test_eigen(sizes):
     import scipy.linalg
 

@@ -65,6 +65,15 @@ def test_the_cache_follows_what_a_kernel_reaches_and_nothing_else(monkeypatch, o
     assert (fingerprint(declaration_of(before)) != fingerprint(declaration_of(after))) == counts
 
 
+def test_the_cache_follows_a_function_that_is_an_attribute_of_one_given_to_numba(monkeypatch):
+    def version(rule):
+        top = load_top(monkeypatch, "@subroutine\n")
+        sys.modules["parts"].scaled.rule = rule
+        return fingerprint(declaration_of(top))
+
+    assert version(lambda: 1) == version(lambda: 1) != version(lambda: 2)
+
+
 def test_code_is_not_stored_once_a_constant_was_changed_under_it(monkeypatch):
     written = []
     monkeypatch.setattr(CacheFiles, "read", lambda *_: None)

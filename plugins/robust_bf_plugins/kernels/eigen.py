@@ -8,54 +8,63 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Real
 from robust_bf.compiled import in_place, subroutine
-from robust_bf_plugins.kernels.linalg import square, times
+from robust_bf_plugins.kernels.lanes import WIDTH, Lanes, filled, load, multiply, store, total
+from robust_bf_plugins.kernels.scalars import square, times
 
-_LAPACK_FROM = 48
+_LAPACK_FROM = 100
 _MOST_SWEEPS = 40
 _NEGLIGIBLE = 1e-16
 
 
 @in_place
-def tridiagonalise(block: Complex, size: int, work: Complex, values: Real, couplings: Real) -> None:
-    """Reduce `block` to real `values` and `couplings`. Its row k keeps reflector k, and its diagonal the phases."""
+def _combination(factors: Complex, rows: Complex, first: int, end: int, start: int) -> Lanes:
+    sums = filled(0j)
+    for i in range(first, end):
+        sums = sums + multiply(factors[i], load(rows[i], start))
+    return sums
+
+
+@in_place
+def tridiagonalise(block: Complex, size: int, phases: Complex, work: Complex, values: Real, couplings: Real) -> None:
+    """Reduce `block`, which has zeros past `size`, to real `values` and `couplings`. Its row k keeps reflector k."""
     phase = 1 + 0j
     for k in range(size):
-        values[k], couplings[k], block[k, k] = block[k, k].real, 0.0, phase
-        reflector, rest, length = block[k, k + 1 : size], size - k - 1, 0.0
-        for i in range(rest):
+        reflector, first, length = block[k], (k + 1) // WIDTH * WIDTH, 0.0
+        values[k], couplings[k], phases[k] = reflector[k].real, 0.0, phase
+        for i in range(k + 1, size):
             length += square(reflector[i])
-        if length <= _NEGLIGIBLE**2:
-            for i in range(rest):
-                reflector[i] = 0
+        for i in range(first, k + 1 if length > _NEGLIGIBLE**2 else size):
+            reflector[i] = 0
+        if not length > _NEGLIGIBLE**2:
             continue
-        length, head = np.sqrt(length), np.sqrt(square(reflector[0]))
-        turn = times(1 / head, reflector[0]) if head > _NEGLIGIBLE**2 else 1 + 0j
+        length, head = np.sqrt(length), np.sqrt(square(reflector[k + 1]))
+        turn = times(1 / head, reflector[k + 1]) if head > _NEGLIGIBLE**2 else 1 + 0j
         couplings[k], phase = length, -phase * turn.conjugate()
-        reflector[0] += times(length, turn)
-        shrink = 1 / np.sqrt(length * (length + head))
-        for i in range(rest):
-            reflector[i], work[i] = times(shrink, reflector[i]), 0
-        for i in range(rest):
-            row, entry = block[k + 1 + i, k + 1 : size], reflector[i]
-            for j in range(rest):
-                work[j] += entry * row[j]
-        overlap = 0.0
-        for i in range(rest):
-            overlap += work[i].real * reflector[i].real + work[i].imag * reflector[i].imag
-        for i in range(rest):
-            work[i] -= times(0.5 * overlap, reflector[i])
-        for i in range(rest):
-            row, left, right = block[k + 1 + i, k + 1 : size], reflector[i].conjugate(), work[i].conjugate()
-            for j in range(rest):
-                row[j] -= left * work[j] + right * reflector[j]
+        reflector[k + 1] += times(length, turn)
+        shrink, overlaps = 1 / np.sqrt(length * (length + head)), filled(0.0)
+        for i in range(k + 1, size):
+            reflector[i] = times(shrink, reflector[i])
+        for start in range(first, size, WIDTH):
+            sums, own = _combination(reflector, block, k + 1, size, start), load(reflector, start)
+            overlaps = overlaps + (sums.real * own.real + sums.imag * own.imag)
+            store(work, start, sums)
+        half = 0.5 * total(overlaps)
+        for start in range(first, size, WIDTH):
+            store(work, start, load(work, start) - multiply(half, load(reflector, start)))
+        for start in range(first, size, WIDTH):
+            sums, own = load(work, start), load(reflector, start)
+            for i in range(k + 1, size):
+                change = multiply(reflector[i].conjugate(), sums) + multiply(work[i].conjugate(), own)
+                store(block[i], start, load(block[i], start) - change)
 
 
 @in_place
 def diagonalise(size: int, values: Real, couplings: Real, rotations: Real) -> None:
     """Implicit QL with Wilkinson's shift. The rows of `rotations` become the tridiagonal matrix's eigenvectors."""
     for i in range(size):
-        for j in range(size):
-            rotations[i, j] = 1.0 if i == j else 0.0
+        for start in range(0, size, WIDTH):
+            store(rotations[i], start, filled(0.0))
+        rotations[i, i] = 1
     for low in range(size):
         for _ in range(_MOST_SWEEPS):
             high = low
@@ -66,43 +75,45 @@ def diagonalise(size: int, values: Real, couplings: Real, rotations: Real) -> No
             half = (values[low + 1] - values[low]) / (2 * couplings[low])
             root = np.sqrt(half * half + 1)
             lead = values[high] - values[low] + couplings[low] / (half + root if half >= 0 else half - root)
-            sine, cosine, moved = 1.0, 1.0, 0.0
-            for i in range(high - 1, low - 1, -1):
-                bulge, kept = sine * couplings[i], cosine * couplings[i]
-                length = np.sqrt(bulge * bulge + lead * lead)
-                couplings[i + 1] = length
-                sine, cosine = (bulge / length, lead / length) if length > 0 else (0.0, 1.0)
-                below = values[i + 1] - moved
-                mixed = (values[i] - below) * sine + 2 * cosine * kept
-                moved = sine * mixed
-                values[i + 1], lead = below + moved, cosine * mixed - kept
-                upper, lower = rotations[i], rotations[i + 1]
-                for j in range(size):
-                    upper[j], lower[j] = cosine * upper[j] - sine * lower[j], sine * upper[j] + cosine * lower[j]
+            sine, cosine, sine_squared, moved = 1.0, 1.0, 1.0, 0.0
+            for i in range(high - 1, low - 1, -1):  # the next rotation waits for a division, but not for the root
+                bulge, kept, below = sine * couplings[i], cosine * couplings[i], values[i + 1] - moved
+                bulge_squared = sine_squared * couplings[i] ** 2
+                if not bulge_squared + lead * lead > _NEGLIGIBLE**16:
+                    bulge, bulge_squared, lead = 0.0, 0.0, _NEGLIGIBLE**8
+                inverse, length = 1 / (bulge_squared + lead * lead), np.sqrt(bulge_squared + lead * lead)
+                sine, cosine, sine_squared = bulge * inverse * length, lead * inverse * length, bulge_squared * inverse
+                mixed = (values[i] - below) * bulge + 2 * kept * lead
+                moved, lead = bulge * mixed * inverse, lead * mixed * inverse - kept
+                values[i + 1], couplings[i + 1] = below + moved, length
+                for start in range(0, size, WIDTH):
+                    upper, lower = load(rotations[i], start), load(rotations[i + 1], start)
+                    store(rotations[i], start, cosine * upper - sine * lower)
+                    store(rotations[i + 1], start, sine * upper + cosine * lower)
             values[low], couplings[low], couplings[high] = values[low] - moved, lead, 0.0
 
 
 @in_place
-def reflect_back(block: Complex, size: int, work: Complex, rotations: Real, vectors: Complex) -> None:
+def reflect_back(block: Complex, size: int, phases: Complex, rotations: Real, vectors: Complex) -> None:
     for i in range(size):
+        store(vectors[i], _padded(size) - WIDTH, filled(0j))
         for j in range(size):
-            vectors[i, j] = times(rotations[j, i], block[i, i])
-    for k in range(size - 2, -1, -1):
-        for j in range(size):
-            work[j] = 0
-        for i in range(k + 1, size):
-            row, entry = vectors[i], block[k, i]
-            for j in range(size):
-                work[j] += entry * row[j]
-        for i in range(k + 1, size):
-            row, entry = vectors[i], block[k, i].conjugate()
-            for j in range(size):
-                row[j] -= entry * work[j]
+            vectors[i, j] = times(rotations[j, i], phases[i])
+    for start in range(0, size, WIDTH):
+        for k in range(size - 2, -1, -1):
+            sums = _combination(block[k], vectors, k + 1, size, start)
+            for i in range(k + 1, size):
+                store(vectors[i], start, load(vectors[i], start) - multiply(block[k, i].conjugate(), sums))
+
+
+@in_place
+def _padded(size: int) -> int:
+    return (size + WIDTH - 1) // WIDTH * WIDTH
 
 
 @subroutine
 def room_for_eigen(order: int) -> tuple[Complex, Real]:
-    return np.empty((2 * order + 1, order), np.complex128), np.empty((order + 1, order))
+    return np.empty((2 * order + 2, _padded(order)), np.complex128), np.empty((order + 1, _padded(order)))
 
 
 @subroutine
@@ -118,7 +129,7 @@ def _by_lapack(matrix: Complex, unit: float, values: Real, vectors: Complex) -> 
 def eigen(matrix: Complex, values: Real, vectors: Complex, room: tuple[Complex, Real]) -> None:
     """Fill `values` and the columns of `vectors` for a semidefinite matrix. The two largest come last, in order."""
     order, (complexes, reals) = len(matrix), room
-    block, found, work = complexes[:order], complexes[order : 2 * order], complexes[2 * order]
+    block, found, phases, work = complexes[:order], complexes[order:], complexes[-2], complexes[-1]
     first = 0
     while first < order:
         end, trace, row = first + 1, 1e-300, first
@@ -134,11 +145,11 @@ def eigen(matrix: Complex, values: Real, vectors: Complex, room: tuple[Complex, 
             _by_lapack(matrix[first:end, first:end], trace, part, found)
         else:
             for i in range(size):
-                for j in range(size):
-                    block[i, j] = times(1 / trace, matrix[first + i, first + j])
-            tridiagonalise(block, size, work, part, reals[order])
+                for start in range(0, size, WIDTH):
+                    store(block[i], start, multiply(1 / trace, load(matrix[first + i, first:end], start)))
+            tridiagonalise(block, size, phases, work, part, reals[order])
             diagonalise(size, part, reals[order], reals)
-            reflect_back(block, size, work, reals, found)
+            reflect_back(block, size, phases, reals, found)
         for i in range(size):
             part[i] = max(part[i], 0.0) * trace
             for j in range(order):

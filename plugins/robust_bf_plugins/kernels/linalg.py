@@ -4,38 +4,24 @@ A step of a climb allocates nothing: with few users, allocating would take as lo
 """
 
 import numpy as np
+from numba.extending import overload
 
 from robust_bf.arrays import Complex, Real
 from robust_bf.compiled import in_place, subroutine
+from robust_bf_plugins.kernels.lanes import WIDTH, filled, load, multiply, store, total
+from robust_bf_plugins.kernels.scalars import square as square
+from robust_bf_plugins.kernels.scalars import times as times
 
-# Up to this many multiplications, a loop is quicker than a call.
-_SMALL_PRODUCT = 100
-
-
-@in_place
-def square(value: complex) -> float:
-    return value.real**2 + value.imag**2
-
-
-@in_place
-def times(factor: float, value: complex) -> complex:
-    """Numba would make `factor` complex first, and spend four multiplications."""
-    return complex(factor * value.real, factor * value.imag)
+# Up to this many multiplications, a loop is quicker than a call, even with vectors of four.
+_SMALL_PRODUCT = 25_000
 
 
 @in_place
 def inner(left: Real, right: Real) -> float:
-    """Four running sums keep the processor's adders busy, in an order that never varies."""
-    a, b, c, d = 0.0, 0.0, 0.0, 0.0
-    whole = len(left) // 4
-    for step in range(whole):
-        i = np.uint64(4 * step)  # an unsigned index spares the test for a negative one
-        a, b = a + left[i] * right[i], b + left[i + np.uint64(1)] * right[i + np.uint64(1)]
-        c += left[i + np.uint64(2)] * right[i + np.uint64(2)]
-        d += left[i + np.uint64(3)] * right[i + np.uint64(3)]
-    for rest in range(4 * whole, len(left)):
-        a += left[rest] * right[rest]
-    return float(a + b + c + d)
+    sums = filled(0.0)
+    for start in range(0, len(left), WIDTH):
+        sums = sums + load(left, start) * load(right, start)
+    return total(sums)
 
 
 @in_place
@@ -75,12 +61,25 @@ def product(out: Complex, left: Complex, right: Complex) -> None:
     if rows * depth * columns > _SMALL_PRODUCT:
         _product_by_blas(out, left, right)
         return
-    for i in range(rows):
-        for j in range(columns):
-            total = 0j
-            for k in range(depth):
-                total += left[i, k] * right[k, j]
-            out[i, j] = total
+    if _done_by_numpy(out, left, right):
+        return
+    for start in range(0, columns, WIDTH):
+        for i in range(0, rows, 2):  # two rows share each load. An odd one is done twice
+            upper, lower, j = filled(0j), filled(0j), min(i + 1, rows - 1)
+            for k in range(np.uint64(depth)):
+                lanes = load(right[k], start)
+                upper, lower = upper + multiply(left[i, k], lanes), lower + multiply(left[j, k], lanes)
+            store(out[i], start, upper)
+            store(out[j], start, lower)
+
+
+def _done_by_numpy(out: Complex, left: Complex, right: Complex) -> bool:
+    """Where `product` is interpreted, the same sums in the same order, many times sooner."""
+    out[:] = np.cumsum(multiply(left[:, :, None], right), axis=1)[:, -1] if len(right) else 0
+    return True
+
+
+overload(_done_by_numpy)(lambda out, left, right: lambda out, left, right: False)
 
 
 @in_place

@@ -7,26 +7,38 @@ from robust_bf.compiled import in_place
 from robust_bf_plugins.algorithms.ascent.kernels.records import Records
 from robust_bf_plugins.algorithms.ascent.kernels.smoothed_sinr import set_slopes, smoothed_sinr
 from robust_bf_plugins.algorithms.ascent.kernels.spectra import TERMS, Spectra
-from robust_bf_plugins.kernels.linalg import square
+from robust_bf_plugins.kernels.lanes import WIDTH, at, store
+from robust_bf_plugins.kernels.scalars import square
 
 BITS = 1 / np.log(2)
 
 
 @in_place
+def _search_side_by_side(spectra: Spectra, smoothing: float, ellipsoids: Records, first: int) -> None:
+    """`smoothed_sinr` for as many of the `ellipsoids` from `first` on as there are lanes."""
+    nominal, bases, gains, amplitudes = spectra[:4]
+    (count, users), (reals, complexes) = nominal.shape, spectra.lanes
+    own, cross, signals, results = complexes[:users], complexes[users:], complexes[2 * users :], reals[users:]
+    for lane in range(WIDTH):
+        row = min(first + lane, count - 1)
+        unit, signal = bases[row % len(bases), row % users], nominal[row, row % users]
+        results[0, lane], signals[0, lane] = ellipsoids[row]["nu"], signal
+        for i in range(users):
+            reals[i, lane], own[i, lane], cross[i, lane] = gains[row, i], unit[i], amplitudes[row, i] - signal * unit[i]
+    for index, lanes in enumerate(smoothed_sinr(at(results, 0), smoothing, reals[:users], at(signals, 0), own, cross)):
+        store(results[index], 0, lanes)
+    for lane in range(min(WIDTH, count - first)):
+        found = ellipsoids[first + lane]
+        found["nu"], found["sinr"], found["value"] = results[0, lane], results[1, lane], results[2, lane]
+        found["sensitivity"] = found["sinr"] / square(signals[0, lane]) if found["nu"] > 0 else 0.0
+
+
+@in_place
 def smoothed_rates(spectra: Spectra, smoothing: float, ellipsoids: Records, rates: Real) -> None:
     """Fill `rates`, each from a soft minimum over the user's ellipsoids, whose weights become ∂rate/∂value."""
-    nominal, bases, gains, amplitudes = spectra[:4]
-    count, users = nominal.shape
-    for row in range(count):
-        found, cross = ellipsoids[row], amplitudes[row]
-        own, signal = bases[row % len(bases), row % users], nominal[row, row % users]
-        for i in range(users):
-            cross[i] -= signal * own[i]
-        nu, sinr, value = smoothed_sinr(found["nu"], smoothing, gains[row], signal, own, cross)
-        found["nu"], found["sinr"], found["value"] = nu, sinr, value
-        found["sensitivity"] = sinr / square(signal) if nu > 0 else 0.0
-        for i in range(users):
-            cross[i] += signal * own[i]
+    count, users = spectra.nominal.shape
+    for first in range(0, count, WIDTH):
+        _search_side_by_side(spectra, smoothing, ellipsoids, first)
     for user in range(users):
         least, total = np.inf, 0.0
         for row in range(user, count, users):

@@ -14,6 +14,9 @@ rounds the kink, and exp φ stays below the true SINR.
 Vectors are in the eigenbasis of G, whose eigenvalues are `gains`, the largest last. `own` is the user's unit vector
 and `cross` is a without the user's own entry `signal`. Only the last of 1 - ν gains can reach zero while
 T ≻ 0, so that term is never divided by.
+
+The search for ν is a chain of divisions, each of which waits for the last. So it is written without branches, and takes
+`lanes` of ellipsoids as well as a single one.
 """
 
 from typing import TypeAlias
@@ -24,13 +27,14 @@ from robust_bf.arrays import Complex, Real
 from robust_bf.compiled import in_place
 from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.kernels.records import Record
-from robust_bf_plugins.kernels.linalg import square, times
+from robust_bf_plugins.kernels.lanes import Lanes, alike, any_of, at, logarithm, multiply, root, where
+from robust_bf_plugins.kernels.scalars import square, times
 
-Jet: TypeAlias = tuple[float, float, float]  # a value and its first two derivatives by ν
+Jet: TypeAlias = tuple[Lanes, Lanes, Lanes]  # a value and its first two derivatives by ν
 
 
 @in_place
-def plus(x: Jet, factor: float, y: Jet) -> Jet:
+def plus(x: Jet, factor: Lanes, y: Jet) -> Jet:
     return x[0] + factor * y[0], x[1] + factor * y[1], x[2] + factor * y[2]
 
 
@@ -42,37 +46,53 @@ def jet_product(x: Jet, y: Jet) -> Jet:
 @in_place
 def log_slopes(x: Jet) -> Jet:
     """The jet of log x, less its value: Newton's method needs no logarithm."""
-    return 0.0, x[1] / x[0], x[2] / x[0] - (x[1] / x[0]) ** 2
+    inverse = 1 / x[0]
+    slope = x[1] * inverse
+    return alike(slope, 0.0), slope, x[2] * inverse - slope * slope
 
 
 @in_place
-def determinants(nu: float, gains: Real, signal: complex, own: Complex, cross: Complex) -> tuple[Jet, Jet, Jet]:
+def _least(x: Lanes, y: Lanes) -> Lanes:
+    return where(y < x, y, x)
+
+
+@in_place
+def _overlap(x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
+    """The parts of conj(x) y."""
+    return x.real * y.real + x.imag * y.imag, x.real * y.imag - x.imag * y.real
+
+
+@in_place
+def determinants(nu: Lanes, gains: Real, signal: Lanes, own: Complex, cross: Complex) -> tuple[Jet, Jet, Jet]:
     """det T and the user's minor of T, both over Π(1 - ν gains[:-1]), and the barrier's slopes."""
-    zero, one = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0)
+    nought, unit, top = alike(nu, 0.0), alike(nu, 1.0), len(gains) - 1
+    zero, one = (nought, nought, nought), (unit, nought, nought)
     own_sum, cross_sum, full_sum, mixed_real, mixed_imag, barrier = zero, zero, zero, zero, zero, zero
-    top = len(gains) - 1
-    full_top = square(cross[top] + signal * own[top])
-    energy = full_top
+    top_gain, top_own, top_cross = at(gains, top), at(own, top), at(cross, top)
+    energy = full_top = square(top_cross + multiply(signal, top_own))
     for i in range(top):
-        inverse = 1 / (1 - nu * gains[i])
-        rate = gains[i] * inverse
+        gain, mine, other = at(gains, i), at(own, i), at(cross, i)
+        inverse = 1 / (1 - nu * gain)
+        rate = gain * inverse
         term = (inverse, rate * inverse, 2 * rate * rate * inverse)
-        mixed, full = own[i].conjugate() * cross[i], square(cross[i] + signal * own[i])
-        own_sum, cross_sum = plus(own_sum, square(own[i]), term), plus(cross_sum, square(cross[i]), term)
-        mixed_real, mixed_imag = plus(mixed_real, mixed.real, term), plus(mixed_imag, mixed.imag, term)
-        full_sum, barrier = plus(full_sum, full, term), plus(barrier, -rate, (0.0, 1.0, rate))
-        energy += full
-    theta = (nu / (1 + nu), 1 / (1 + nu) ** 2, -2 / (1 + nu) ** 3)
-    last = (1 - nu * gains[top], -gains[top], 0.0)
+        (real, imag), full = _overlap(mine, other), square(other + multiply(signal, mine))
+        own_sum, cross_sum = plus(own_sum, square(mine), term), plus(cross_sum, square(other), term)
+        mixed_real, mixed_imag = plus(mixed_real, real, term), plus(mixed_imag, imag, term)
+        full_sum, barrier = plus(full_sum, full, term), (nought, barrier[1] - rate, barrier[2] - rate * rate)
+        energy = energy + full
+    shrink = 1 / (1 + nu)
+    theta, last = (
+        (nu * shrink, shrink * shrink, -2 * shrink * shrink * shrink),
+        (1 - nu * top_gain, 0 - top_gain, nought),
+    )
     whole = plus(jet_product(last, plus(one, 1.0, jet_product(theta, full_sum))), full_top, theta)
 
     lifted = plus(one, 1.0, jet_product(theta, cross_sum))
     overlap = plus(jet_product(mixed_real, mixed_real), 1.0, jet_product(mixed_imag, mixed_imag))
-    mixed = own[top].conjugate() * cross[top]
-    edge = plus(zero, square(cross[top]), own_sum)
-    edge = plus(plus(edge, -2 * mixed.real, mixed_real), -2 * mixed.imag, mixed_imag)
+    real, imag = _overlap(top_own, top_cross)
+    edge = plus(plus(plus(zero, square(top_cross), own_sum), -2 * real, mixed_real), -2 * imag, mixed_imag)
     minor = jet_product(last, plus(jet_product(own_sum, lifted), -1.0, jet_product(theta, overlap)))
-    minor = plus(plus(minor, square(own[top]), lifted), 1.0, jet_product(theta, edge))
+    minor = plus(plus(minor, square(top_own), lifted), 1.0, jet_product(theta, edge))
 
     barrier = plus(plus(barrier, 1.0, log_slopes(whole)), -1.0, log_slopes(plus(one, energy, theta)))
     return whole, minor, barrier
@@ -80,58 +100,50 @@ def determinants(nu: float, gains: Real, signal: complex, own: Complex, cross: C
 
 @in_place
 def smoothed_sinr(
-    guess: float, smoothing: float, gains: Real, signal: complex, own: Complex, cross: Complex
-) -> tuple[float, float, float]:
+    guess: Lanes, smoothing: float, gains: Real, signal: Lanes, own: Complex, cross: Complex
+) -> tuple[Lanes, Lanes, Lanes]:
     """(ν, SINR(ν), φ(ν)) at the maximum of φ, searched from `guess`; ν = 0 where nothing is guaranteed."""
-    top = len(gains) - 1
-    reach, spill, energy = 0.0, 0.0, square(signal)
+    top, power, nought = len(gains) - 1, square(signal), alike(guess, 0.0)
+    reach, spill, energy, top_gain = nought, nought, power, at(gains, top)
     for i in range(top + 1):
-        reach += gains[i] * square(own[i])
-        spill += gains[i] * (1 - square(own[i]))
-        energy += square(cross[i])
-    if not square(signal) > max(reach, settings.LEAST_SINR):
-        return 0.0, 0.0, -np.inf
-    settled = gains[top] <= 1e-30 * energy
-    low, high = 0.0, square(signal) / reach - 1 if reach > 0 else np.inf
-    if top > 0 and gains[top - 1] > 0:
-        high = min(high, 1 / gains[top - 1])
-    nu = guess
-    if settled:
-        nu = settings.NO_ERROR
-    elif nu <= 0:
-        nu = min(np.sqrt(square(signal) / reach) - 1, 0.7 / min(max(spill, 1e-300), gains[top]))
-    elif nu >= high:
-        nu = 0.99 * high
+        gain, share = at(gains, i), square(at(own, i))
+        reach, spill, energy = reach + gain * share, spill + gain * (1 - share), energy + square(at(cross, i))
+    heard, exact = (power > reach) & (power > settings.LEAST_SINR), top_gain <= 1e-30 * energy
+    low, high = nought, _least(power / reach - 1, 1 / abs(at(gains, top - 1)) if top else nought + np.inf)
+    nu = _least(root(power / reach) - 1, 0.7 / _least(spill + 1e-300, top_gain))
+    nu = where(exact, settings.NO_ERROR, where(guess <= 0, nu, where(guess < high, guess, 0.99 * high)))
 
-    retreat, best, sinr, determinant = 0.02, 0.0, 0.0, 0.0
+    left = where(heard, where(exact, 1.0, np.inf), 0.0)  # evaluations: one more once ν has settled
+    retreat, best, ratio, determinant = nought + 0.02, nought, nought, nought
     for _ in range(settings.NEWTON_STEPS):
         whole, minor, barrier = determinants(nu, gains, signal, own, cross)
-        if not whole[0] > minor[0] > 0:  # beyond the domain
-            high, settled = nu, False
-            step = -2 * whole[0] / whole[1] if whole[0] < 0 and whole[1] < 0 else -retreat * nu
-            retreat = min(4 * retreat, 0.9)
-        else:
-            best, sinr, determinant = nu, whole[0] / minor[0] - 1, whole[0]
-            phi = plus(log_slopes(plus(whole, -1.0, minor)), -1.0, log_slopes(minor))
-            phi = plus(phi, smoothing, barrier)
-            if settled or phi[1] == 0:
-                break
-            low, high = (nu, high) if phi[1] > 0 else (low, nu)
-            # Newton's step, bent by the double pole of φ' at the distance that the barrier suggests.
-            pole = barrier[1] / barrier[2] if barrier[1] < 0 and barrier[2] < 0 else np.inf
-            step = phi[1] / abs(phi[2])
-            bend = np.sqrt(max(1 + 2 * step / pole, 1e-2))
-            step = 2 * step / (bend * (1 + bend)) if bend > 0.11 else -9 * pole
-            settled = abs(step) < settings.SETTLED * min(pole, nu)
-        nu = nu + step if low <= nu + step < high else (low + min(high, 4 * nu)) / 2
-    if sinr < settings.LEAST_SINR:
-        return 0.0, 0.0, -np.inf
-    logarithm, factor = 0.0, determinant / (1 + energy * best / (1 + best))
+        inside = heard & (whole[0] > minor[0]) & (minor[0] > 0)
+        best, ratio = where(inside, nu, best), where(inside, whole[0] / minor[0], ratio)
+        phi = plus(plus(log_slopes(plus(whole, -1.0, minor)), -1.0, log_slopes(minor)), smoothing, barrier)
+        determinant = where(inside, whole[0], determinant)
+        left = where(inside, where(phi[1] == 0, 0.0, left - 1), where(heard, np.inf, 0.0))
+        if not any_of(left > 0):
+            break
+        # Newton's step, bent by the double pole of φ' at the distance that the barrier suggests.
+        pole = where((barrier[1] < 0) & (barrier[2] < 0), barrier[1] / barrier[2], np.inf)
+        step = phi[1] / abs(phi[2])
+        bent = 1 + 2 * step / pole
+        step = where(bent > 0.0121, 2 * step / (root(abs(bent)) + bent), -9 * pole)
+        left = where(inside & (abs(step) < settings.SETTLED * _least(pole, nu)), _least(left, nought + 1), left)
+        back = where((whole[0] < 0) & (whole[1] < 0), 2 * whole[0] / whole[1], retreat * nu)  # into the domain
+        retreat, rises = where(inside, retreat, _least(4 * retreat, nought + 0.9)), inside & (phi[1] > 0)
+        low, high, trial = where(rises, nu, low), where(rises, high, nu), where(inside, nu + step, nu - back)
+        nu = where(left > 0, where((low <= trial) & (trial < high), trial, 0.5 * (low + _least(high, 4 * nu))), nu)
+
+    logarithms, factor = nought, determinant / (1 + energy * best / (1 + best))
     for i in range(top):
-        factor *= 1 - best * gains[i]
-        if factor < 1e-200:
-            logarithm, factor = logarithm + np.log(factor), 1.0
-    return best, sinr, np.log(sinr) + smoothing * (logarithm + np.log(factor))
+        factor = factor * (1 - best * at(gains, i))
+        tiny = (factor < 1e-200) & (factor > 0)
+        if any_of(tiny):
+            logarithms, factor = logarithms + logarithm(where(tiny, factor, 1.0)), where(tiny, 1.0, factor)
+    found = ratio - 1 >= settings.LEAST_SINR
+    value = logarithm(where(found, ratio - 1, 1.0)) + smoothing * (logarithms + logarithm(where(found, factor, 1.0)))
+    return where(found, best, 0.0), where(found, ratio - 1, 0.0), where(found, value, -np.inf)
 
 
 @in_place

@@ -12,6 +12,7 @@ from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import in_place, subroutine
 from robust_bf_plugins.algorithms.ascent.kernels.records import Geometry, Selection
 from robust_bf_plugins.kernels.eigen import eigen, room_for_eigen
+from robust_bf_plugins.kernels.lanes import WIDTH
 from robust_bf_plugins.kernels.linalg import adjoint, matrices, matrix, product, times
 
 # A slope by G is a diagonal matrix plus this many of rank one.
@@ -40,6 +41,7 @@ class Spectra(NamedTuple):
     response: Complex
     response_adjoint: Complex
     eigen: tuple[Complex, Real]
+    lanes: tuple[Real, Complex]
 
 
 @subroutine
@@ -77,6 +79,7 @@ def spectra_for(chosen: Selection, streams: int) -> Spectra:
         matrix(axes, streams),
         matrix(streams, axes),
         room_for_eigen(streams),
+        (np.empty((streams + 3, WIDTH)), matrix(2 * streams + 1, WIDTH)),
     )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from robust_bf.compiled import in_place
 from robust_bf_plugins.algorithms.ascent import settings
-from robust_bf_plugins.kernels.linalg import times
+from robust_bf_plugins.kernels.scalars import times
 
 Vector: TypeAlias = tuple[float, float, float]  # by the two beams' angles, and by the logarithm of their powers' ratio
 

@@ -10,7 +10,7 @@ from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.pairs import plane
 from robust_bf_plugins.algorithms.ascent.pairs.climb import Outcome, climb
 from robust_bf_plugins.algorithms.ascent.pairs.plane import BITS, Pair, Point, User, cross, dot, log_mean, unit
-from robust_bf_plugins.kernels.linalg import times
+from robust_bf_plugins.kernels.scalars import times
 
 
 @in_place
