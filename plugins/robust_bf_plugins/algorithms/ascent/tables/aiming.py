@@ -5,18 +5,27 @@ import numpy as np
 from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.tables import settings
 from robust_bf_plugins.algorithms.ascent.tables.designs import Designs, powers_of
+from robust_bf_plugins.algorithms.ascent.tables.kernels.directions import aim_beams
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import LEAST_POWER, ROW, STREAM
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
 from robust_bf_plugins.algorithms.ascent.tables.metric import inverter
 
 
 def aimed(
-    layout: Layout, guess: Designs, powers: Real, attention: Real, spread: Real, rng: np.random.Generator
+    layout: Layout,
+    guess: Designs,
+    powers: Real,
+    attention: Real,
+    spread: Real,
+    rng: np.random.Generator,
+    *,
+    gently: bool = False,
 ) -> Designs:
     """`guess` with new beams, which keep the phases and combiners that its own beams have at the receivers.
 
     powers, attention: (designs, bands, streams): each stream's power, and how much the others avoid its decodings.
     spread: (designs,): how far at random the combiners of new streams lie from the singular vectors.
+    gently: whether the beams that `guess` has keep their directions too.
     """
     terms, count = layout.terms, layout.terms.decodings
     is_idle = np.broadcast_to(~terms.carries_data, powers.shape)
@@ -36,30 +45,30 @@ def aimed(
     costs = (heeded * binds)[..., None] * terms.disturbs
     prices = 1.0 + (layout.shapes is None) * (layout.radius[:, None, :] ** 2 @ costs).swapaxes(2, 3)
     beams, active = guess.beams * on[:, :, None], np.ones(on.shape[0] * on.shape[1], bool)
+    inverses_at, radius = (
+        inverter(layout, active, on, costs, costs, prices, analog),
+        np.tile(layout.radius, (len(on), 1)),
+    )
     for _ in range(settings.COMBINING_ROUNDS if terms.rows_of.shape[1] > 1 else 1):
         combined = np.vecmat(_combiners(layout, rows, beams, on, spread, rng), rows[:, :, terms.rows_of])
-        inverses = inverter(layout, active, on, costs, costs, prices, analog)(
-            combined if analog is None else combined @ analog
-        )
-        own = combined[:, :, :count]
-        pulls = binds[..., :count] / (np.linalg.norm(own, axis=3) + 1e-100)
         extra = _towards_the_rest(layout, combined, is_idle, rng)
-        for turn in range(settings.PHASE_ROUNDS if terms.decoders.max() > 1 else 1):
-            if turn:  # more for those who receive least, at the phases that they do
-                received = np.vecdot(own.conj(), beams.swapaxes(2, 3)[:, :, terms.stream_of[:count]])
-                sizes = np.abs(received) + 1e-100
-                pulls = np.abs(pulls) * received * sizes ** (-1 - settings.LEVELLING)
-                pulls /= (np.abs(pulls) @ terms.owns[:count])[..., terms.stream_of[:count]] + 1e-100
-            wanted = own.conj().swapaxes(2, 3) @ (pulls[..., None] * terms.owns[:count])
-            if extra is not None:
-                wanted = wanted + extra * (np.linalg.norm(wanted, axis=2, keepdims=True) + is_idle[:, :, None])
-            beams = layout.solved(inverses, wanted if analog is None else analog.conj().swapaxes(2, 3) @ wanted)
-            beams = np.ascontiguousarray(beams if analog is None else analog @ beams)
-            beams *= np.sqrt(powers / (powers_of(beams) + 1e-300))[:, :, None]
+        if analog is not None:
+            combined, extra = combined @ analog, analog.conj().swapaxes(2, 3) @ extra
+        beams, inverses = np.zeros(extra.shape, np.complex128), inverses_at(combined)
+        if gently and analog is None:
+            beams += guess.beams * on[:, :, None]
+        known = (_by_slice(each) for each in (binds, inverses, extra, beams))
+        aim_beams(active, _by_slice(combined), radius, *known, terms.stream_of[:count], layout.support)
+        beams = beams if analog is None else analog @ beams
+        beams *= np.sqrt(powers / (powers_of(beams) + 1e-300))[:, :, None]
     if not terms.carries_data.all():
         kept = guess.on & ~terms.carries_data & on
         beams = np.where(kept[:, :, None], guess.beams * np.sqrt(powers / (guess.powers + 1e-300))[:, :, None], beams)
     return Designs(_fitted(layout, beams), guess.shares, guess.settings, guess.notes)
+
+
+def _by_slice(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array).reshape(-1, *array.shape[2:])
 
 
 def _gaussians(rng: np.random.Generator, *shape: int) -> Complex:
@@ -97,11 +106,11 @@ def _combiners(
     return combiners
 
 
-def _towards_the_rest(layout: Layout, rows: Complex, is_idle: Mask, rng: np.random.Generator) -> Complex | None:
+def _towards_the_rest(layout: Layout, rows: Complex, is_idle: Mask, rng: np.random.Generator) -> Complex:
     """Idle streams aim at eavesdroppers and lower limits. Without dedicated ones, a drawn stream lights each limit."""
     terms, is_lower = layout.terms, layout.table[:, STREAM] == LEAST_POWER
     if not (is_idle.any() or is_lower.any()):
-        return None
+        return np.zeros((*rows.shape[:2], layout.dimension, layout.streams), np.complex128)
     aims = (is_lower | terms.is_overheard)[:, None] & is_idle[:, :, None]
     if terms.carries_data.all():
         chosen = rng.integers(-1, layout.streams, (len(rows), 1, 1, 1))

@@ -44,7 +44,7 @@ def local_designs(task: rb.Task, request: Request, *, digital: bool = False) -> 
         if search.layout.bands > 1:
             explore_bands(search)
         if search.layout.bands == 1 or search.layout.hardware is not None or len(search.layout.terms.sharers):
-            search.explore(settings.SEEDED_MOVES if _is_plain_enough(search.layout) else 1.0)
+            _explore(search)
     search = max(searches, key=lambda each: each.best)
     refined, hardware = search.refined(), search.layout.hardware
     if hardware is not None and hardware.levels.any():
@@ -106,16 +106,30 @@ def _begin(search: Search, request: Request, rivals: int) -> list[rb.Proposal]:
         [*entries, starts.drawn(max(count - sum(map(len, entries)), 2 - bool(entries)), first=True, power=power)]
     )
     search.enter(first, len(first))
-    if len(layout.terms.sharers) and search.best > -math.inf and _may_share_better(search):
-        search.enter(starts.for_audiences(settings.AUDIENCES * search.batch, power), apart=True)
+    if len(layout.terms.sharers) and search.best > -math.inf:
+        is_dead = not (pattern_of(starts, search.leader).on & layout.terms.is_shared).any()
+        if is_dead or _is_hard_to_share(search):
+            search.enter(starts.for_audiences(settings.AUDIENCES * search.batch, power), apart=True)
     return given
 
 
-def _may_share_better(search: Search) -> bool:
-    """Whether the leader sends no shared stream, or the users are crowded or unequal."""
+def _explore(search: Search) -> None:
+    if not (len(search.layout.terms.sharers) and _is_hard_to_share(search)):
+        search.explore(settings.SEEDED_MOVES if _is_plain_enough(search.layout) else 1.0)
+        return
+    for _ in range(settings.NUDGE_ROUNDS):
+        search.explore(settings.SHARING_MOVES)
+        if not search.nudge():
+            break
+
+
+def _is_hard_to_share(search: Search) -> bool:
+    """Whether the users are crowded or unequal, their errors large, or the limits in the way."""
     layout, ceiling = search.layout, search.goal.ceiling[search.goal.counted]
-    is_dead = not (pattern_of(search.starts, search.leader).on & layout.terms.is_shared).any()
-    return is_dead or len(ceiling) > layout.width or ceiling.min() < settings.UNEQUAL * ceiling.max()
+    if len(ceiling) > layout.width or ceiling.min() < settings.UNEQUAL * ceiling.max() or layout.task.limits:
+        return True
+    lengths = np.linalg.norm(layout.rows, axis=2)[:, layout.terms.rows_of[:, 0]]
+    return not layout.is_gaussian and bool((layout.radius > settings.LARGE_ERROR * lengths).any())
 
 
 def _sendable(layout: Layout, design: Complex) -> Complex:

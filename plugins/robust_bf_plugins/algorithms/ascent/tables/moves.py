@@ -67,7 +67,10 @@ class Moves:
             only = starts.goal.required & (on[0] @ terms.credits == 1)
             droppable = droppable & ~(terms.credits @ only > 0)
         self._drops = _ranked(worth * leader.notes["messages"][0], droppable)
-        self._adds = _ranked(-worth * np.log1p(starts.gains + terms.is_shared * 1e100), addable)
+        promise = worth * np.log1p(starts.gains + terms.is_shared * 1e100)
+        if len(terms.sharers):  # a user who decodes a shared stream already costs it nothing more
+            promise = promise + promise.max() * (starts.users_of @ self.pattern.audience)
+        self._adds = _ranked(-promise, addable)
 
     def patterns(self) -> list[Pattern]:
         starts, (on, audience) = self._starts, self.pattern
@@ -83,10 +86,18 @@ class Moves:
             Pattern(each.on, each.audience & ~gone) for each, gone in zip(staying, lost, strict=True) if gone.any()
         ]
         loose = np.flatnonzero(starts.goal.counted & ~starts.goal.required & ~(on.any(axis=0) @ terms.credits > 0))
-        others = [Pattern(on, audience ^ (np.arange(len(audience)) == user)) for user in loose]
+        others = [Pattern(on | terms.is_shared, audience ^ (np.arange(len(audience)) == user)) for user in loose]
         bare = [Pattern(on, starts.goal.required | (on.any(axis=0) @ terms.credits > 0))]
         ranked = [(place, each) for kind in (staying, leaving, others, bare) for place, each in enumerate(kind)]
-        return [each for _, each in sorted(ranked, key=lambda pair: pair[0]) if each.on.any() and each.audience.any()]
+        in_order = (self._tidied(each) for _, each in sorted(ranked, key=lambda pair: pair[0]))
+        return [each for each in in_order if each is not None]
+
+    def _tidied(self, pattern: Pattern) -> Pattern | None:
+        """Without an audience for streams that are off. None if it sends nothing, or shares among too few."""
+        (on, audience), starts, terms = pattern, self._starts, self._starts.layout.terms
+        if (on & terms.is_shared).any():
+            return pattern if np.count_nonzero(audience) >= starts.least_audience else None
+        return Pattern(on, starts.goal.required | (on.any(axis=0) @ terms.credits > 0)) if on.any() else None
 
     def afresh(self, count: int) -> Designs:
         """Starts that have the leader's pattern and power, and nothing else of it.
@@ -99,8 +110,11 @@ class Moves:
             on = np.where(starts.rng.random((count, 1, 1)) < 0.5, starts.strongest(starts.usable, sizes.clip(1)), on)
         return starts.drawn(count, on=on, audience=self.pattern.audience, power=float(self._leader.powers.sum()))
 
-    def starts_for(self, patterns: list[Pattern], redrawn: int = 0) -> Designs:
-        """One for each of `patterns`, and `redrawn` more in which parts of the leader's phases are drawn anew."""
+    def starts_for(self, patterns: list[Pattern], redrawn: int = 0, *, gently: bool = False) -> Designs:
+        """One for each of `patterns`, and `redrawn` more in which parts of the leader's phases are drawn anew.
+
+        With `gently`, the streams that stay keep their beams, and new ones are weak.
+        """
         starts, rng, terms = self._starts, self._starts.rng, self._starts.layout.terms
         patterns = [*patterns, *[self.pattern] * redrawn]
         on, audience = np.array([each.on for each in patterns]), np.array([each.audience for each in patterns])
@@ -115,6 +129,8 @@ class Moves:
         powers = np.where(kept, np.maximum(guess.powers, settings.LEAST_KEPT * typical), on * typical)
         is_new_depth = ((on @ peers > 0) != (self.pattern.on @ peers > 0)).any(axis=2, keepdims=True)
         powers = np.where(is_new_depth, usual, powers)
+        if gently:
+            powers = np.where(kept, guess.powers, np.where(terms.is_shared, 1, settings.NUDGE_POWER) * typical * on)
         attention = np.ones(powers.shape)
         if redrawn:
             last = slice(len(patterns) - redrawn, None)
@@ -136,6 +152,7 @@ class Moves:
             attention * needy,
             np.where(np.arange(len(on)) < len(on) - redrawn, 0.0, settings.COMBINER_SPREAD),
             rng,
+            gently=gently,
         )
 
 

@@ -135,6 +135,14 @@ class Search:
             restarts += len(designs) - len(patterns)
             left -= (self._spent - before) * (1 - len(patterns) / len(designs))
 
+    def nudge(self) -> bool:
+        """Try the moves again from the leader's own beams, which a start only nears. Returns whether one gained."""
+        if self.best == -math.inf:
+            return False
+        moves = Moves(self.starts, self.leader)
+        patterns = list({each.key: each for each in moves.patterns()}.values())[: settings.NUDGES * self.batch]
+        return bool(patterns) and self.enter(moves.starts_for(patterns, gently=True), apart=True)
+
     def refined(self) -> Designs:
         """The leaders, taken further. The best comes first."""
         assert self._leaders is not None

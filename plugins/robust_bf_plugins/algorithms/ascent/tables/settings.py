@@ -94,6 +94,9 @@ its logarithm."""
 COMBINING_ROUNDS, PHASE_ROUNDS, LEVELLING = 2, 4, 0.6
 """How often a start adapts the receivers' combiners, and the phases at those who decode one stream; and how strongly it
 then shifts towards the weakest of them."""
+LIFT_TRIES, LIFTS, FIRST_LIFT, NEAR_WEAKEST = 4, 40, 0.3, 0.03
+"""A beam that an error can cancel is lifted from this many phases, by this many steps, of which the first is this long,
+towards those whose margins are within about this of the least."""
 COMBINER_SPREAD = 2.0
 """A drawn combiner has up to this much at random beside a singular vector."""
 FIRST_LEAK, REMOVED_SHARES = 3.0, (1e-7, 0.25)
@@ -106,16 +109,20 @@ LOUD, FAINT = 0.3, 0.003
 STEP_SPREAD, POWER_SPREAD, ATTENTION_SPREAD, ORDER_SPREAD, SUBSET_SPREAD = 2.5, 0.4, 6.0, 0.15, 0.6
 """Drawn starts vary by about this much in the logarithms of: the ratio between the depths of decoding, each power, each
 attention and each stream's promise; and by up to the last share in how many streams they send."""
-AUDIENCES, AUDIENCE_SPREAD = 2, 0.3
-"""Shared streams get this many batches of starts for the strongest users, in an order blurred by up to this."""
-UNEQUAL = 0.6
-"""Users are unequal if one could, alone, get only this share of what another could."""
+AUDIENCES, AUDIENCE_SPREAD = 3, 0.3
+"""Shared streams get this many batches of starts for some of the users, in an order blurred by about this."""
+UNEQUAL, LARGE_ERROR = 0.6, 0.2
+"""Users are unequal if one could, alone, get only this share of what another could. An error is large from this share
+of its row."""
 
 # Moves
 DEAD = 1e-3
 """A stream or user under this share of the highest rate has died."""
 LEAST_KEPT = 0.05
 """In a move, a stream that stays has at least this share of its peers' mean power."""
+NUDGES, NUDGE_ROUNDS, NUDGE_POWER = 3, 4, 0.1
+"""Moves that keep the leader's beams come in this many batches, this often at most. A new stream has this share of its
+peers' power."""
 MOST_MOVES = 200
 """How many changes of the streams are listed around one leader."""
 REDRAWN_SETTINGS = (0.3, 0.9)
@@ -126,11 +133,11 @@ CALL_WORK, PYTHON_CALL_WORK, HARDWARE_WORK = 60.0, 200.0, 60.0
 """What one step of a batch takes whatever its size, and what a link in Python adds; and a call to the hardware."""
 BATCH_WORK, BATCH_SIZES = 250.0, (2, 8)
 """Climbs go in step in batches of about this work for each step, within these sizes."""
-MOVE_WORK, MOVE_COUNTS, MOST_MOVE_BATCHES = 300.0, (2, 32), 120
+MOVE_WORK, MOVE_COUNTS, MOST_MOVE_BATCHES = 300.0, (2, 64), 120
 """Moves end after as many without a gain as take this work for a step, within these counts; or after so many
 batches."""
-SEEDED_MOVES = 0.3
-"""The share of that work where the plain search has chosen among the very same streams."""
+SEEDED_MOVES, SHARING_MOVES = 0.3, 3.0
+"""That work's factor where the plain search has chosen among the very same streams, and where sharing is hard."""
 PROBES, HIT, TUNED_HIT = 3, 2e-3, 5e-3
 """A batch has this many fresh starts for the leader's streams. One hits if it ends this near, or so with hardware."""
 ENOUGH_HITS, CROWD_HITS = 3, 5

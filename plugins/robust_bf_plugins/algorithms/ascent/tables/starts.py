@@ -16,13 +16,15 @@ class Starts:
     Attributes:
         users_of: (streams, users): who is credited with each stream, or may share it.
         usable: (streams,): those that can be of any use.
-        promise: (bands, streams): about what each would add to the merit if it disturbed nobody.
+        gains: (bands, streams): about the SNR that each would have alone.
+        least_audience: the fewest users for whom a shared stream can do what their own cannot.
     """
 
     def __init__(self, layout: Layout, goal: Goal) -> None:
         self.layout, self.goal, self.rng, terms = layout, goal, np.random.default_rng(0), layout.terms
         self.users_of = terms.credits + terms.streams_shared.T @ terms.users_sharing > 0
         self.usable = ((self.users_of @ goal.counted) | ~terms.carries_data) & layout.allowed.any(axis=0)
+        self.least_audience = 2 if layout.allowed.all() else 1  # in a network, it may have more transmitters
         self._hardware = np.zeros(0) if layout.hardware is None else layout.hardware.initial
         count, rows = terms.decodings, layout.rows_at(self._hardware[None])[0]
         gains = np.vecdot(rows, rows).real[:, terms.rows_of[:count]] * terms.has_row[:count]
@@ -74,21 +76,32 @@ class Starts:
             layout, guess, powers, attention, settings.COMBINER_SPREAD * varied.ravel() * rng.random(count) ** 2, rng
         )
 
-    def for_audiences(self, count: int, power: float) -> Designs:
-        """Starts whose shared streams serve only the strongest users, with few other streams, and weak ones.
+    def for_audiences(self, most: int, power: float) -> Designs:
+        """Up to `most` starts whose shared streams serve only some users, with few other streams, and weak ones.
 
-        A weak user holds a shared stream down, and a climb then lets the stream die rather than the user.
+        A user who is weak or lies apart holds a shared stream down, and a climb then lets the stream die rather than
+        the user. So half of the audiences are the strongest users, and half are those most like a strong one.
         """
-        terms, goal, rng = self.layout.terms, self.goal, self.rng
-        blur = settings.AUDIENCE_SPREAD * rng.random((count, 1)) * rng.gumbel(size=(count, len(goal.counted)))
-        order = np.argsort(np.where(goal.counted, -np.log(goal.ceiling + 1e-100) - blur, np.inf), axis=1)
-        fewest = 2 if self.layout.allowed.all() else 1  # in a network, a shared stream may have more transmitters
-        sizes = np.linspace(fewest, max(goal.counted.sum(), fewest), count).round()[:, None]
+        terms, goal, rng, count = self.layout.terms, self.goal, self.rng, 4 * most
+        blurs = settings.AUDIENCE_SPREAD * rng.gumbel(size=(2, count, len(goal.counted)))
+        worth = np.log(goal.ceiling + 1e-100) + rng.random((count, 1)) * blurs[0]
+        worth[1::2] = (worth / 2 + self._likeness()[(worth + blurs[1]).argmax(axis=1)])[1::2]
+        order = np.argsort(np.where(goal.counted, -worth, np.inf), axis=1)
+        sizes = rng.integers(self.least_audience, max(goal.counted.sum(), self.least_audience) + 1, (count, 1))
         audience = goal.required | (goal.counted & (np.argsort(order, axis=1) < sizes))
         own = self.usable & ~terms.is_shared & (audience @ self.users_of.T)
-        sizes = np.ceil(np.minimum(audience.sum(axis=1) - 0.5, self.layout.width) * rng.random(count) ** 2)
+        sizes = np.ceil(np.minimum(audience.sum(axis=1) - 1, self.layout.width) * rng.random(count) ** 2)
         on = self.strongest(own[:, None], sizes[:, None, None]) | terms.is_shared | ~terms.carries_data
-        return self.drawn(count, on=on, audience=audience, power=power)
+        distinct = np.sort(np.unique(np.hstack([on[:, 0], audience]), axis=0, return_index=True)[1])[:most]
+        return self.drawn(len(distinct), on=on[distinct], audience=audience[distinct], power=power)
+
+    def _likeness(self) -> Real:
+        """(users, users): the cosines between their first rows."""
+        layout, (users, firsts) = self.layout, np.unique(self.layout.terms.user_of, return_index=True)
+        rows = np.zeros((len(self.goal.counted), layout.dimension), np.complex128)
+        rows[users] = layout.rows_at(self._hardware[None])[0, 0, layout.terms.rows_of[firsts, 0]]
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100
+        return np.asarray(np.abs(rows.conj() @ rows.T))
 
     def given(self, beams: Complex, hardware: Real | None = None) -> Designs:
         """One start with these beams, whose shared streams serve all who count."""
