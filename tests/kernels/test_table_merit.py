@@ -8,7 +8,7 @@ from robust_bf_plugins.algorithms.ascent.tables import settings
 from robust_bf_plugins.algorithms.ascent.tables.goal import Goal
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
 from robust_bf_plugins.algorithms.ascent.tables.merit import Merit
-from robust_bf_plugins.algorithms.ascent.tables.metric import metric_of
+from robust_bf_plugins.algorithms.ascent.tables.metric import Metric
 from robust_bf_plugins.algorithms.ascent.tables.starts import Starts
 from support import channel, random_covariance, rayleigh_problem
 from table_cases import task_of
@@ -66,7 +66,7 @@ def merit_for(name, **stage):
 def test_the_gradient_is_that_of_the_merit(name):
     merit, _ = merit_for(name)
     sent, rng = merit.transmission, np.random.default_rng(0)
-    metric_of(merit)  # from here on, beams follow the hardware
+    Metric(merit).updated()  # from here on, beams follow the hardware
     point = sent.points + 0.01 * rng.standard_normal(sent.points.shape) * (sent.points != 0)
     direction = rng.standard_normal(point.shape) * (point != 0)
 

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from robust_bf.arrays import Mask, Real
+from robust_bf.arrays import Mask
 from robust_bf_plugins.algorithms.ascent.settings import MEMORY
-from robust_bf_plugins.algorithms.ascent.tables import settings
 from robust_bf_plugins.algorithms.ascent.tables.cores import over_slices
 from robust_bf_plugins.algorithms.ascent.tables.designs import Designs
+from robust_bf_plugins.algorithms.ascent.tables.kernels.rounds import judge
 from robust_bf_plugins.algorithms.ascent.tables.kernels.steps import PROGRESS, VECTORS, advance
 from robust_bf_plugins.algorithms.ascent.tables.merit import Merit
-from robust_bf_plugins.algorithms.ascent.tables.metric import metric_of
+from robust_bf_plugins.algorithms.ascent.tables.metric import Metric
 
 
-def climbed(merit: Merit, best: float | Real = -math.inf) -> Designs:
+def climbed(merit: Merit, best: float = -math.inf) -> Designs:
     """Where the climbs end. One is given up when, at its pace, it will not reach `best` or the best of its batch."""
     with np.errstate(all="ignore"):
         return _Climbs(merit).run(best)
@@ -23,33 +23,27 @@ def climbed(merit: Merit, best: float | Real = -math.inf) -> Designs:
 class _Climbs:
     def __init__(self, merit: Merit) -> None:
         self._merit, (count, size) = merit, merit.transmission.points.shape
-        self._progress = np.zeros(count, PROGRESS)
+        self._progress, self._metric = np.zeros(count, PROGRESS), Metric(merit)
         self._memory = np.empty((count, VECTORS + 2 * MEMORY, size)), np.empty((count, 2, MEMORY))
 
-    def run(self, best: float | Real) -> Designs:
+    def run(self, best: float) -> Designs:
         merit, stage, progress = self._merit, self._merit.stage, self._progress
-        going = np.ones(len(progress), bool)
+        going, scores = np.ones(len(progress), bool), np.empty(len(progress))
+        rivals = np.full(merit.layout.bands // merit.bands, best)  # a band's climb races those for the same band
         self._evaluate(going)
         self._revive(going)
         for rounds_left in reversed(range(stage.rounds)):
             self._round(stage.tolerance if rounds_left + 1 == stage.rounds else max(stage.tolerance, stage.crawl))
-            scores, gaps, violations = merit.assess(progress["merit"])
-            excess = np.maximum(gaps - stage.gap, 0) + settings.VIOLATION_PRICE * np.maximum(
-                violations - stage.feasibility, 0
-            )
-            ranked, converged = np.fmax(scores - excess, -np.inf), progress["converged"] > 0
-            going &= (ranked > -np.inf) & ~(converged & (excess == 0))
-            if stage.racing:  # the rivals of a band's climb are those for the same band
-                best = np.maximum(best, ranked.reshape(-1, merit.layout.bands // merit.bands).max(axis=0))
-                going &= ((scores + stage.racing * progress["pace"]).reshape(-1, len(best)) >= best).ravel()
-            if not rounds_left or not going.any():
+            credit, gaps, violations = merit.assess()
+            found = going, progress, merit.streams, credit, gaps, violations, scores, rivals
+            if not judge(*found, stage.gap, stage.feasibility, stage.racing) or not rounds_left:
                 break
             if stage.rounds - rounds_left <= stage.forgetful_rounds:
                 progress["pairs"] = 0
             if merit.has_multipliers:
-                progress["pairs"][merit.update_multipliers(going, converged, stage.feasibility)] = 0
+                progress["pairs"][merit.update_multipliers(going, progress["converged"] > 0, stage.feasibility)] = 0
             self._evaluate(going)
-        return merit.designs(score=ranked, violation=violations, iterations=progress["iterations"], cut_short=going)
+        return merit.designs(score=scores, violation=violations, iterations=progress["iterations"], cut_short=going)
 
     def _evaluate(self, chosen: Mask) -> None:
         self._merit.active[:] = chosen
@@ -72,7 +66,7 @@ class _Climbs:
     def _round(self, tolerance: float) -> None:
         """From the points just evaluated."""
         merit, sent, stage = self._merit, self._merit.transmission, self._merit.stage
-        metric, self._progress["done"], self._progress["calm"] = metric_of(merit), 0, 0
+        metric, self._progress["done"], self._progress["calm"] = self._metric.updated(), 0, 0
         if sent.tuning is not None and sent.tuning.moves:  # the new anchor has changed the gradients
             sent.normalise()
             merit.evaluate()

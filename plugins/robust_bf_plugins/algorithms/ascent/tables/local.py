@@ -17,6 +17,7 @@ from robust_bf_plugins.algorithms.ascent.tables.goal import Goal
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
 from robust_bf_plugins.algorithms.ascent.tables.levels import on_levels
 from robust_bf_plugins.algorithms.ascent.tables.moves import pattern_of
+from robust_bf_plugins.algorithms.ascent.tables.one_beam import needs_one_beam, one_beam
 from robust_bf_plugins.algorithms.ascent.tables.proposals import made_good
 from robust_bf_plugins.algorithms.ascent.tables.search import Search
 
@@ -35,8 +36,15 @@ class Request(NamedTuple):
 def local_designs(task: rb.Task, request: Request, *, digital: bool = False) -> list[rb.Proposal]:
     """The designs that may be the best, the likeliest first."""
     searches, given = [], list[rb.Proposal]()
-    for table in task.variants:
-        layout = Layout(task if len(task.variants) == 1 else task.with_table(table), digital=digital)
+    layouts = [
+        Layout(task if len(task.variants) == 1 else task.with_table(each), digital=digital) for each in task.variants
+    ]
+    if len(layouts) == 1 and request.known is None and needs_one_beam(layouts[0]):
+        alone, is_crowded = one_beam(layouts[0], request.effort), task.users > settings.ONE_BEAM_CROWD * task.dimension
+        if alone.status is rb.Status.CONVERGED and not is_crowded and task.start is None:
+            return [alone]
+        request = request._replace(known=alone)
+    for layout in layouts:
         searches.append(Search(layout, Goal(layout, request.least_power), request.effort))
         given += _begin(searches[-1], request, len(task.variants))
     searches = sorted(searches, key=lambda search: -search.best)[: settings.VARIANTS_EXPLORED]
@@ -89,9 +97,9 @@ def _begin(search: Search, request: Request, rivals: int) -> list[rb.Proposal]:
         design = np.zeros((task.dimension, layout.streams), np.complex128)
         design[:, own] = found.design * power**0.5
         entries.append(starts.given(layout.beams_of(design)))
-        if len(own) < layout.streams or layout.kinds.overheard:
-            served = np.ones(layout.streams, bool)
-            served[own] = powers_of(found.design) > 1e-9
+        served = np.ones(layout.streams, bool)
+        served[own] = powers_of(found.design) > 1e-9
+        if (len(own) < layout.streams or layout.kinds.overheard) and not served.all():
             entries.append(starts.drawn(2, first=True, on=served, power=power))
         if len(layout.terms.sharers):  # sending no shared stream is always allowed
             is_comparable = surrogate.features | {rb.Feature.RATE_SPLITTING} == task.features
@@ -107,20 +115,27 @@ def _begin(search: Search, request: Request, rivals: int) -> list[rb.Proposal]:
     )
     search.enter(first, len(first))
     if len(layout.terms.sharers) and search.best > -math.inf:
-        is_dead = not (pattern_of(starts, search.leader).on & layout.terms.is_shared).any()
-        if is_dead or _is_hard_to_share(search):
+        if _is_hard_to_share(search):
             search.enter(starts.for_audiences(settings.AUDIENCES * search.batch, power), apart=True)
+        elif not (pattern_of(starts, search.leader).on & layout.terms.is_shared).any():
+            search.enter(starts.for_audiences(search.batch, power), apart=True)
     return given
 
 
 def _explore(search: Search) -> None:
-    if not (len(search.layout.terms.sharers) and _is_hard_to_share(search)):
-        search.explore(settings.SEEDED_MOVES if _is_plain_enough(search.layout) else 1.0)
-        return
-    for _ in range(settings.NUDGE_ROUNDS):
-        search.explore(settings.SHARING_MOVES)
-        if not search.nudge():
-            break
+    """Make as many moves as are likely to gain."""
+    layout, starts, is_shared = search.layout, search.starts, search.layout.terms.is_shared
+    if not is_shared.any() or search.best == -math.inf:
+        search.explore(settings.SEEDED_MOVES if _is_plain_enough(layout) else 1.0)
+    elif _is_hard_to_share(search):
+        for _ in range(settings.NUDGE_ROUNDS):
+            search.explore(settings.SHARING_MOVES)
+            if not search.nudge():
+                break
+    elif not (on := pattern_of(starts, search.leader).on)[:, ~is_shared].all() or search.goal.values_idle_streams:
+        search.explore()
+    else:  # there is room for everyone's own stream, so only a stream shared by many leaves a choice
+        search.explore(settings.SEEDED_MOVES if on[:, is_shared].any() and len(layout.terms.sharers) > 2 else 0.0)
 
 
 def _is_hard_to_share(search: Search) -> bool:

@@ -11,7 +11,7 @@ from robust_bf_plugins.algorithms.ascent.tables.constraints import Constraints, 
 from robust_bf_plugins.algorithms.ascent.tables.cores import Link
 from robust_bf_plugins.algorithms.ascent.tables.designs import Designs
 from robust_bf_plugins.algorithms.ascent.tables.goal import Goal
-from robust_bf_plugins.algorithms.ascent.tables.kernels.messages import GAP, RATE, WORTH, term_weights, user_rates
+from robust_bf_plugins.algorithms.ascent.tables.kernels.messages import RATE, WORTH, term_weights, user_rates
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import VALUE
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
 from robust_bf_plugins.algorithms.ascent.tables.reception import Reception
@@ -66,7 +66,7 @@ class Merit:
             np.zeros((climbs, self.bands, len(terms.spans))),
             np.zeros((climbs, 3, terms.streams)),
         )
-        self.credits, self._losses = terms.credits + np.zeros((climbs, 1, 1)), np.zeros(climbs)
+        self.credits, (self._losses, self._zeros) = terms.credits + np.zeros((climbs, 1, 1)), np.zeros((2, climbs))
         self.level_penalty = stage.penalty * settings.LEVEL_PENALTY / counted
         self.rates, self.by_rates = np.zeros((2, climbs, users))
 
@@ -146,25 +146,23 @@ class Merit:
         antennas = antennas + max(outward - antennas @ sent, 1e-3 * abs(outward)) / sent.sum()
         return Prices(self.by_rates[0].copy(), self._weights[0, :, self.layout.terms.rated :].copy(), antennas)
 
-    def assess(self, merits: Real) -> tuple[Real, Real, Real]:
-        """The merits without smoothing; by how much they pass the true least of their rates; and the violations."""
-        gaps, violations = np.zeros((2, len(merits)))
-        if self.has_multipliers:
-            gaps = np.abs(np.vecdot(self.streams[:, GAP], self.streams[:, WORTH]))
+    def assess(self) -> tuple[Real, Real, Real]:
+        """What smoothing takes off the merits; by how much they pass the least of the users' rates; the violations."""
+        credit, gaps, violations = self._losses, self._zeros, self._zeros
         if self.goal.is_max_min and not self._prices:
             counted = self.goal.weights > 0
-            gaps += np.abs(self._of_goal[0] - np.log((self.rates[:, counted] / self.goal.weights[counted]).min(axis=1)))
+            gaps = np.abs(self._of_goal[0] - np.log((self.rates[:, counted] / self.goal.weights[counted]).min(axis=1)))
         if self.constraints is not None:
             violations = self.constraints.violations()
             # Slack is credited at its multiplier, which is far too high in a climb that has not settled.
-            merits = merits + np.minimum(self._cost + settings.MOST_CREDIT, 0)
-        return merits + self._losses, gaps, violations
+            credit = credit + np.minimum(self._cost + settings.MOST_CREDIT, 0)
+        return credit, gaps, violations
 
     def update_multipliers(self, chosen: Mask, may_stiffen: Mask, feasibility: float) -> Mask:
         """Returns whose penalties grew."""
-        self._choices[chosen, :, 0] = self._choices[chosen, :, 1]
-        if not self._prices:
-            self._levels[chosen, 0] = self._levels[chosen, 1]
+        np.copyto(self._choices[:, :, 0], self._choices[:, :, 1], where=chosen[:, None, None])
+        if self.goal.is_max_min and not self._prices:
+            np.copyto(self._levels[:, 0], self._levels[:, 1], where=chosen[:, None])
         if self.constraints is None:
             return np.zeros(len(chosen), bool)
         return self.constraints.update(chosen, may_stiffen, feasibility)
@@ -175,7 +173,9 @@ class Merit:
         notes |= {"rates": self.rates, "worth": self.streams[:, WORTH], "stream_rates": self.streams[:, RATE]}
         if self._prices:
             notes = {name: note.reshape(len(given), self.layout.bands, *note.shape[1:]) for name, note in notes.items()}
-        notes["messages"] = self._messages.reshape(len(given), self.layout.bands, -1, terms.streams).mean(axis=2)
+        notes["messages"] = (
+            self._messages.reshape(len(given), self.layout.bands, -1, terms.streams).sum(axis=2) / self.layout.per_band
+        )
         shares = given.shares if self._prices else self.credits[:, terms.sharers[:, 0], terms.sharers[:, 1]]
         tuning, beams = self.transmission.tuning, self.transmission.beams.reshape(given.beams.shape)
         return Designs(beams, shares, given.settings if tuning is None else tuning.settings, given.notes | notes)

@@ -4,15 +4,16 @@ Moving a beam by δ costs about price |δ|² + Σ cost |row δ|²: its own power
 disturbs. The same matrices turn a start's beams away from those terms.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.tables import settings
-from robust_bf_plugins.algorithms.ascent.tables.cores import over_slices
+from robust_bf_plugins.algorithms.ascent.tables.cores import Link, over_slices
 from robust_bf_plugins.algorithms.ascent.tables.kernels.leaks import leak_costs, stream_inverses
-from robust_bf_plugins.algorithms.ascent.tables.kernels.messages import RATE, WORTH
+from robust_bf_plugins.algorithms.ascent.tables.kernels.rounds import power_prices, share_steps
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import SHAPE
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
 from robust_bf_plugins.algorithms.ascent.tables.merit import Merit
@@ -46,87 +47,95 @@ def inverter(
     if dense is not None:
         own = np.arange(len(support))[:, None, None], support[:, :, None], support[:, None, :]
         dense = dense[:, :, *own] * (support >= 0)[:, :, None] * (support >= 0)[:, None]
-    shape, work = (
-        (*support.shape, support.shape[1]),
-        support.size * support.shape[1] * (support.shape[1] + costs.shape[2]),
-    )
+    shape = (*support.shape, support.shape[1])
     given = [np.ascontiguousarray(each).reshape(len(active), *each.shape[2:]) for each in (costs, prices, on)]
 
     def inverses_at(rows: Complex) -> Complex:
         inverses = np.zeros((*grid, *shape), np.complex128) if dense is None else dense.copy()
         rows = np.ascontiguousarray(rows).reshape(len(active), *rows.shape[2:])
-        over_slices(stream_inverses, work, (active, rows, *given, inverses.reshape(-1, *shape)), support)()
+        _invert(layout, active, rows, *given, inverses.reshape(-1, *shape))
         return inverses
 
     return inverses_at
 
 
-def metric_of(merit: Merit) -> tuple[np.ndarray, ...]:
-    """By climb, where it was last evaluated: the beams' matrices, their `couplings_of`, and a diagonal for the rest."""
-    layout, transmission, terms, climbs = merit.layout, merit.transmission, merit.layout.terms, len(merit.active)
-    arrival, slate, tuning = merit.reception.arrival, merit.reception.slate, transmission.tuning
-    grid = len(arrival.on) // layout.bands, layout.bands
-    rows, costs = (
-        np.zeros((*slate.binds.shape, layout.dimension), np.complex128),
-        np.zeros((*slate.binds.shape, terms.streams)),
-    )
-    earned, powers = np.zeros((2, *arrival.on.shape))
-    # The least of several decodings is curved along each one's row.
-    own_curvature = np.where(terms.decoders > 1, settings.OWN_CURVATURE, 0.0)
-    known = merit.reception.rows, arrival.beams, slate.weights, slate.found, slate.combiners
-    leak_costs(
-        arrival.active,
-        *known,
-        rows,
-        costs,
-        earned,
-        powers,
-        layout.table,
-        terms.disturbs,
-        own_curvature,
-        merit.stage.stiffness,
-    )
+class Metric:
+    """For a merit's climbs. It keeps its arrays from round to round."""
 
-    # A stream's power is priced by what its logarithm earns.
-    earned, powers = earned.reshape(climbs, -1), powers.reshape(climbs, -1) + 1e-300
-    total = np.maximum(earned.sum(axis=1), settings.LEAST_EARNED)
-    prices = np.maximum(earned / powers, (settings.LEAST_PRICE * total / powers.sum(axis=1))[:, None]).reshape(
-        *grid, -1, 1
-    )
-    if merit.constraints is not None:
-        prices = prices + merit.constraints.prices[:, None, None, :]
-    rows, costs, combiners = (_regrouped(each, 1, *grid) for each in (rows, costs, slate.combiners))
-    spilt = costs if layout.shapes is None else costs * np.vecdot(combiners, combiners).real[..., None]
-    analog = None if tuning is None else tuning.analog
-    rows = rows if analog is None else rows @ analog
-    inverses_at = inverter(layout, arrival.active, arrival.on.reshape(*grid, -1), costs, spilt, prices, analog)
-
-    diagonals = np.zeros(transmission.points.shape)
-    diagonals[:, transmission.unused] = 0.5 / total
-    if len(terms.sharers) and climbs == grid[0]:
-        diagonals[:, transmission.size : transmission.unused] = 1 / _curvature_of_roots(merit)
-    if tuning is not None and tuning.moves:
-        # A phase turns a phasor, so its curvature is the size of the merit's slope by that phasor.
-        sizes = np.hypot(tuning.by_settings(), tuning.by_settings(1j))
-        diagonals[:, tuning.part] = (
-            tuning.free * settings.SETTING_STEP / (sizes + sizes.mean(axis=1, keepdims=True) + 1e-12)
+    def __init__(self, merit: Merit) -> None:
+        self._merit, layout, sent, climbs = merit, merit.layout, merit.transmission, len(merit.active)
+        arrival, slate, terms, (streams, width) = (
+            merit.reception.arrival,
+            merit.reception.slate,
+            layout.terms,
+            layout.support.shape,
         )
-        tuning.anchor(rows, costs, combiners, inverses_at)
-    inverses, rows, costs = (_regrouped(each, 2, -1) for each in (inverses_at(rows), rows, costs))
-    parts = inverses, *couplings_of(merit, inverses, rows, costs, powers.reshape(len(rows), -1))
-    return *(_regrouped(each, 1, climbs, merit.bands) for each in parts), diagonals[:, transmission.size :].copy()
+        self._rows = np.zeros((*slate.binds.shape, layout.dimension), np.complex128)
+        self._costs, self._prices = (
+            np.zeros((*slate.binds.shape, streams)),
+            np.empty((*arrival.on.shape, layout.dimension)),
+        )
+        self._inverses = np.empty((*arrival.on.shape, width, width), np.complex128)
+        self._diagonals = np.zeros((climbs, sent.points.shape[1] - sent.size))
+        earned, self._powers = np.zeros((2, *arrival.on.shape))
+        known = merit.reception.rows, arrival.beams, slate.weights, slate.found, slate.combiners
+        found = self._rows, self._costs, earned, self._powers
+        # The least of several decodings is curved along each one's row.
+        shared = layout.table, terms.disturbs, settings.OWN_CURVATURE * (terms.decoders > 1), merit.stage.stiffness
+        by_climb = earned.reshape(climbs, -1), self._powers.reshape(climbs, -1)
+        prices = self._prices.reshape(climbs, -1, layout.dimension)
+        self._links: list[Link] = [
+            functools.partial(leak_costs, arrival.active, *known, *found, *shared),
+            functools.partial(power_prices, *by_climb, prices, self._diagonals, sent.unused - sent.size),
+        ]
+        if len(terms.sharers) and merit.bands == layout.bands:
+            rates, penalty = (merit.streams, merit.credits, merit.rates, merit.by_rates), merit.level_penalty
+            self._links.append(
+                functools.partial(share_steps, *rates, self._diagonals, terms.sharers, penalty * merit.goal.is_max_min)
+            )
+
+    def updated(self) -> tuple[np.ndarray, ...]:
+        """By climb, where it was last evaluated: the beams' matrices, their `couplings_of`, and the rest's diagonal."""
+        merit, layout, arrival, rows = self._merit, self._merit.layout, self._merit.reception.arrival, self._rows
+        for link in self._links:
+            link()
+        if merit.constraints is not None:
+            self._prices += np.repeat(merit.constraints.prices, layout.bands, axis=0)[:, None]
+        if layout.shapes is None and layout.hardware is None:
+            self._inverses.fill(0)
+            _invert(layout, arrival.active, rows, self._costs, self._prices, arrival.on, self._inverses)
+        else:
+            rows = self._invert_with_shapes_or_hardware()
+        parts = self._inverses, *couplings_of(merit, self._inverses, rows, self._costs, self._powers)
+        return *(each.reshape(len(merit.active), merit.bands, *each.shape[1:]) for each in parts), self._diagonals
+
+    def _invert_with_shapes_or_hardware(self) -> Complex:
+        """Returns the rows behind any analog matrix."""
+        merit, layout, sent, arrival = (
+            self._merit,
+            self._merit.layout,
+            self._merit.transmission,
+            self._merit.reception.arrival,
+        )
+        rows, costs, prices, on, combiners = (
+            each.reshape(-1, layout.bands, *each.shape[1:]).copy()
+            for each in (self._rows, self._costs, self._prices, arrival.on, merit.reception.slate.combiners)
+        )
+        spilt = costs if layout.shapes is None else costs * np.vecdot(combiners, combiners).real[..., None]
+        tuning, analog = sent.tuning, None if sent.tuning is None else sent.tuning.analog
+        rows = rows if analog is None else rows @ analog
+        inverses_at = inverter(layout, arrival.active, on, costs, spilt, prices, analog)
+        if tuning is not None and tuning.moves:
+            # A phase turns a phasor, so its curvature is the size of the merit's slope by that phasor.
+            sizes = np.hypot(tuning.by_settings(), tuning.by_settings(1j))
+            self._diagonals[:, tuning.part.start - sent.size : tuning.part.stop - sent.size] = (
+                tuning.free * settings.SETTING_STEP / (sizes + sizes.mean(axis=1, keepdims=True) + 1e-12)
+            )
+            tuning.anchor(rows, costs, combiners, inverses_at)
+        self._inverses[:] = inverses_at(rows).reshape(self._inverses.shape)
+        return rows.reshape(-1, *rows.shape[2:])
 
 
-def _regrouped(array: np.ndarray, axes: int, *shape: int) -> np.ndarray:
-    """With `shape` in place of its first `axes`."""
-    return array.reshape(*shape, *array.shape[axes:])
-
-
-def _curvature_of_roots(merit: Merit) -> Real:
-    stream, user = merit.layout.terms.sharers.T
-    rate, worth, slope = merit.streams[:, RATE, stream], merit.streams[:, WORTH, stream], merit.by_rates[:, user]
-    bend = merit.level_penalty if merit.goal.is_max_min else worth * merit.rates[:, user]
-    bend = bend * (rate / (merit.rates[:, user] + 1e-30 * rate + 1e-300)) ** 2  # a user may have no rate
-    return np.asarray(
-        rate * (2 * np.abs(slope - worth) + 0.1 * worth) + 4 * merit.credits[:, stream, user] * bend + 1e-9
-    )
+def _invert(layout: Layout, *sliced: np.ndarray) -> None:
+    streams, width = layout.support.shape
+    over_slices(stream_inverses, streams * width**2 * (width + len(layout.table)), sliced, layout.support)()

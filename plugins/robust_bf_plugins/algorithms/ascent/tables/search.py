@@ -32,7 +32,8 @@ class Search:
         self.layout, self.goal, self._effort, self.starts = layout, goal, effort, Starts(layout, goal)
         self._leaders: Designs | None = None
         self._tunes = layout.hardware is not None and not (on_levels and layout.hardware.levels.all())
-        self.step_work, self._spent = _step_work(layout), 0.0
+        self.step_work = self._own_work = _step_work(layout)
+        self._spent = 0.0
         if self._tunes and layout.hardware is not None:
             self.step_work += settings.HARDWARE_WORK + layout.hardware.size / 8
         self.batch = min(
@@ -53,7 +54,7 @@ class Search:
     def climbed(self, designs: Designs, stage: Stage, best: float = -math.inf) -> Designs:
         layout, steps, least = self.layout, stage.steps, 0.0
         if layout.radius.any():
-            least = settings.ROUGH.tolerance * min(_step_work(layout) / layout.bands / settings.COSTLY_STEP, 1) ** 2
+            least = settings.ROUGH.tolerance * min(self._own_work / layout.bands / settings.COSTLY_STEP, 1) ** 2
         if self._tunes:
             crawl = settings.TUNING_TOLERANCE * min(self._effort.tolerance / _USUAL_TOLERANCE, 1)
             steps, stage = settings.TUNING_STEPS * steps, stage._replace(forgetful_rounds=stage.rounds, crawl=crawl)
@@ -96,9 +97,8 @@ class Search:
 
     def explore(self, thoroughness: float = 1.0) -> None:
         """Move around the leader while that gains, and start afresh until other starts end at the leader too."""
-        patience = min(
-            max(thoroughness * settings.MOVE_WORK / self.step_work, settings.MOVE_COUNTS[0]), settings.MOVE_COUNTS[1]
-        )
+        fewest, most = settings.MOVE_COUNTS
+        patience = thoroughness and min(max(thoroughness * settings.MOVE_WORK / self.step_work, fewest), most)
         is_tuned, misses, restarts = self._tunes, 0, 0
         left = (
             settings.RESTART_WORK * self.layout.streams**2

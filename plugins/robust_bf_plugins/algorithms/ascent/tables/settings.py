@@ -110,7 +110,7 @@ STEP_SPREAD, POWER_SPREAD, ATTENTION_SPREAD, ORDER_SPREAD, SUBSET_SPREAD = 2.5, 
 """Drawn starts vary by about this much in the logarithms of: the ratio between the depths of decoding, each power, each
 attention and each stream's promise; and by up to the last share in how many streams they send."""
 AUDIENCES, AUDIENCE_SPREAD = 3, 0.3
-"""Shared streams get this many batches of starts for some of the users, in an order blurred by about this."""
+"""Where sharing is hard, it gets this many batches of starts for some users, in an order blurred by about this."""
 UNEQUAL, LARGE_ERROR = 0.6, 0.2
 """Users are unequal if one could, alone, get only this share of what another could. An error is large from this share
 of its row."""
@@ -137,7 +137,7 @@ MOVE_WORK, MOVE_COUNTS, MOST_MOVE_BATCHES = 300.0, (2, 64), 120
 """Moves end after as many without a gain as take this work for a step, within these counts; or after so many
 batches."""
 SEEDED_MOVES, SHARING_MOVES = 0.3, 3.0
-"""That work's factor where the plain search has chosen among the very same streams, and where sharing is hard."""
+"""That work's factor where the plain search has chosen well among the streams, and where sharing is hard."""
 PROBES, HIT, TUNED_HIT = 3, 2e-3, 5e-3
 """A batch has this many fresh starts for the leader's streams. One hits if it ends this near, or so with hardware."""
 ENOUGH_HITS, CROWD_HITS = 3, 5
@@ -169,6 +169,15 @@ ROUNDED_SHARES, ROUNDING_NOISE = (0.3, 0.55, 0.75, 0.87, 0.95, 1.0), 0.1
 """The shares of the phases on their levels after each round: the nearest first, but for this share of a step."""
 LEVEL_WORK, LEVEL_ROUNDS, LEVEL_PATIENCE = 2e4, (3, 60), 5
 """Phases are moved by a level for this much work, within these rounds, and this many rounds without a gain."""
+
+# One beam for all
+ONE_BEAM_HEATS = ((48, 16), (12, 40), (3, 80), (1, 60))
+"""How many of the best starts go on, for how many sweeps. The last heat is repeated until it has converged."""
+FIRST_LEVEL, OWN_PULL = 0.3, 2.0
+"""A start aims at this share of the weakest row's margin. A row's phase counts its own pull this often, for inertia."""
+ONE_BEAM_TOLERANCE, ONE_BEAM_CROWD = 10.0, 2.5
+"""It has converged within this many times the option `tolerance`. With more users than this for each antenna, it is
+only a start for the search."""
 
 # Threads
 WORK_FOR_A_THREAD = 5e5

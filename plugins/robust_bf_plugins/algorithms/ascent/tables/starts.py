@@ -33,7 +33,7 @@ class Starts:
         self.gains /= (
             np.maximum(np.triu(terms.credits @ terms.credits.T > 0).sum(axis=0), 1) ** 2
         )  # a user's later ones
-        leak = float(np.median(layout.radius[:, :count] ** 2)) / layout.bands
+        leak = float(np.sort(layout.radius[:, :count], axis=None)[layout.bands * count // 2]) ** 2 / layout.bands
         loudest = settings.FIRST_LEAK * len(goal.counted) / (leak + 1e-300)
         self._step = float(np.clip(loudest, *settings.REMOVED_SHARES)) ** (1 / max(terms.depth.max(), 1))
 
