@@ -8,6 +8,7 @@ from scipy.linalg import eigh
 from scipy.optimize import brentq, minimize_scalar
 
 import robust_bf as rb
+from hard_problems import hard_problem
 from support import channel, each_case, rayleigh_problem
 from table_cases import FILES, cases_of, table_problem
 
@@ -70,6 +71,32 @@ def test_one_user_and_one_eavesdropper_get_the_secrecy_capacity(noise):
     pencil = [np.eye(3) + 10 / noise * np.outer(row.conj(), row) for row in (user, spy)]
     solution = rb.solve(rb.Problem(user[None], 10, noise=noise, eavesdroppers=[rb.Eavesdropper(spy, noise=noise)]))
     assert solution.utility == pytest.approx(np.log2(eigh(*pencil)[0][-1]), rel=1e-6)
+
+
+def one_group(rows, radius, **words):
+    errors, scheme = rb.uncertainty("sphere", radius=radius), rb.scheme("multicast", groups=[0] * len(rows))
+    return rb.Problem(rows, 10, noise=0.1, uncertainty=errors, scheme=scheme, utility="max-min", **words)
+
+
+def test_one_beam_for_orthogonal_users_evens_out_their_margins():
+    lengths, radius = np.array([1.0, 2.0, 0.5]), np.array([0.1, 0.4, 0.0])
+    margin = brentq(lambda margin: np.linalg.norm((margin + radius) / lengths) - 1, 0, 1)
+    solution = rb.solve(one_group(lengths[:, None] * np.linalg.qr(channel(1, 5, 5)).Q[:3], radius))
+    assert solution.utility == pytest.approx(np.log2(1 + 100 * margin**2), rel=1e-6)
+
+
+@pytest.mark.parametrize(("users", "antennas"), [(4, 2), (9, 2), (12, 6), (5, 16)])
+def test_one_beam_for_all_is_as_good_as_a_climb_finds(users, antennas):
+    problem = one_group(channel(users, users, antennas), 0.05)
+    climbed = rb.solve(problem.replace(channel=problem.channel[None], subcarriers=1))
+    assert rb.solve(problem).utility >= climbed.utility * (1 - 1e-5)
+
+
+@pytest.mark.parametrize("networks", [False, True])
+def test_a_shared_stream_is_found_where_errors_cancel_most_beams(networks):
+    problem = hard_problem(121, networks=networks, scheme="rate-splitting").problem
+    shared_alone = rb.solve(problem.replace(scheme=rb.scheme("multicast", groups=[0] * problem.users)))
+    assert rb.solve(problem).utility >= 0.998 * shared_alone.utility / problem.users > 0
 
 
 def test_a_stream_that_serves_nobody_jams_as_a_dedicated_one_would():

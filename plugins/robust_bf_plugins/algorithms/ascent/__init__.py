@@ -54,18 +54,17 @@ class Ascent(rb.Algorithm):
         return None
 
     def run(self, task: rb.Task) -> rb.Proposal:
-        features, mean = task.features, task.mean
-        if task.users == 2 and not features and task.start is None and mean is not None and not mean.is_max_min:
-            from robust_bf_plugins.algorithms.ascent import pairs
-
-            return pairs.best_utility(task, self.effort)
-        from robust_bf_plugins.algorithms.ascent import objectives
-
-        if features & OF_TABLES:
+        if _is_a_pair(task):
+            return _plain_design(task, self.effort)
+        if task.features & OF_TABLES:
             from robust_bf_plugins.algorithms.ascent.tables.objectives import best_utility
 
-            return best_utility(task, self.effort, objectives.local_design)
-        return objectives.best_utility(with_a_quick_backend(task) if features else task, self.effort, self.fallback)
+            return best_utility(task, self.effort, _plain_design)
+        from robust_bf_plugins.algorithms.ascent import objectives
+
+        return objectives.best_utility(
+            with_a_quick_backend(task) if task.features else task, self.effort, self.fallback
+        )
 
     def minimize_power(self, task: rb.Task) -> rb.Proposal:
         from robust_bf_plugins.algorithms.ascent import objectives
@@ -73,8 +72,23 @@ class Ascent(rb.Algorithm):
         if task.features & OF_TABLES:
             from robust_bf_plugins.algorithms.ascent.tables.objectives import least_power
 
-            return least_power(task, self.effort, objectives.local_design)
+            return least_power(task, self.effort, _plain_design)
         return objectives.least_power(with_a_quick_backend(task), self.effort, self.fallback)
+
+
+def _is_a_pair(task: rb.Task) -> bool:
+    mean = task.mean
+    return task.users == 2 and not task.features and task.start is None and mean is not None and not mean.is_max_min
+
+
+def _plain_design(task: rb.Task, effort: Effort) -> rb.Proposal:
+    if _is_a_pair(task):
+        from robust_bf_plugins.algorithms.ascent import pairs
+
+        return pairs.best_utility(task, effort)
+    from robust_bf_plugins.algorithms.ascent import objectives
+
+    return objectives.local_design(task, effort)
 
 
 def with_a_quick_backend(task: rb.Task) -> rb.Task:

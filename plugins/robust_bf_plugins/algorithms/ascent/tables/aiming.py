@@ -4,6 +4,7 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.tables import settings
+from robust_bf_plugins.algorithms.ascent.tables.cores import over_slices
 from robust_bf_plugins.algorithms.ascent.tables.designs import Designs, powers_of
 from robust_bf_plugins.algorithms.ascent.tables.kernels.directions import aim_beams
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import LEAST_POWER, ROW, STREAM
@@ -45,10 +46,8 @@ def aimed(
     costs = (heeded * binds)[..., None] * terms.disturbs
     prices = 1.0 + (layout.shapes is None) * (layout.radius[:, None, :] ** 2 @ costs).swapaxes(2, 3)
     beams, active = guess.beams * on[:, :, None], np.ones(on.shape[0] * on.shape[1], bool)
-    inverses_at, radius = (
-        inverter(layout, active, on, costs, costs, prices, analog),
-        np.tile(layout.radius, (len(on), 1)),
-    )
+    inverses_at = inverter(layout, active, on, costs, costs, prices, analog)
+    radius, work = layout.radius + np.zeros(binds.shape), layout.support.size * (layout.support.shape[1] + count)
     for _ in range(settings.COMBINING_ROUNDS if terms.rows_of.shape[1] > 1 else 1):
         combined = np.vecmat(_combiners(layout, rows, beams, on, spread, rng), rows[:, :, terms.rows_of])
         extra = _towards_the_rest(layout, combined, is_idle, rng)
@@ -57,8 +56,8 @@ def aimed(
         beams, inverses = np.zeros(extra.shape, np.complex128), inverses_at(combined)
         if gently and analog is None:
             beams += guess.beams * on[:, :, None]
-        known = (_by_slice(each) for each in (binds, inverses, extra, beams))
-        aim_beams(active, _by_slice(combined), radius, *known, terms.stream_of[:count], layout.support)
+        known = (_by_slice(each) for each in (combined, radius, binds, inverses, extra, beams))
+        over_slices(aim_beams, work, (active, *known), terms.stream_of[:count], layout.support)()
         beams = beams if analog is None else analog @ beams
         beams *= np.sqrt(powers / (powers_of(beams) + 1e-300))[:, :, None]
     if not terms.carries_data.all():

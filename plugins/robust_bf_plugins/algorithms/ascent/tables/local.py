@@ -46,7 +46,7 @@ def local_designs(task: rb.Task, request: Request, *, digital: bool = False) -> 
         request = request._replace(known=alone)
     for layout in layouts:
         searches.append(Search(layout, Goal(layout, request.least_power), request.effort))
-        given += _begin(searches[-1], request, len(task.variants))
+        given += _begin(searches[-1], request, len(layouts), max(each.best for each in searches))
     searches = sorted(searches, key=lambda search: -search.best)[: settings.VARIANTS_EXPLORED]
     for search in searches:
         if search.layout.bands > 1:
@@ -80,8 +80,11 @@ def _reaching(search: Search, end: Designs) -> rb.Proposal:
     return good or proposal
 
 
-def _begin(search: Search, request: Request, rivals: int) -> list[rb.Proposal]:
-    """Enter the first starts, fewer for each of several `rivals`. Returns those that are designs in their own right."""
+def _begin(search: Search, request: Request, rivals: int, best: float) -> list[rb.Proposal]:
+    """Enter the first starts, fewer for each of several `rivals`, whose `best` score so far they race.
+
+    Returns those that are designs in their own right.
+    """
     layout, starts, task, known = search.layout, search.starts, search.layout.task, request.known
     power, given = _likely_power(search), list[rb.Proposal]()
     if known is not None and known.table == task.table:
@@ -109,11 +112,11 @@ def _begin(search: Search, request: Request, rivals: int) -> list[rb.Proposal]:
         design = local_designs(task, request._replace(known=None), digital=True)[0].design
         if (vector := layout.hardware.vector_for(np.hstack(list(layout.beams_of(design))))) is not None:
             entries.append(starts.given(layout.beams_of(design), vector))
-    count = search.batch // (2 if own is not None and _is_plain_enough(layout) else min(rivals, 4))
+    count = search.batch // (2 if own is not None and (len(own) <= 2 or _is_plain_enough(layout)) else min(rivals, 4))
     first = joined(
         [*entries, starts.drawn(max(count - sum(map(len, entries)), 2 - bool(entries)), first=True, power=power)]
     )
-    search.enter(first, len(first))
+    search.enter(first, len(first), rival=best - settings.VARIANT_MARGIN)
     if len(layout.terms.sharers) and search.best > -math.inf:
         if _is_hard_to_share(search):
             search.enter(starts.for_audiences(settings.AUDIENCES * search.batch, power), apart=True)

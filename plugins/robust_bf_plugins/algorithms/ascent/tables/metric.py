@@ -117,10 +117,8 @@ class Metric:
             self._merit.transmission,
             self._merit.reception.arrival,
         )
-        rows, costs, prices, on, combiners = (
-            each.reshape(-1, layout.bands, *each.shape[1:]).copy()
-            for each in (self._rows, self._costs, self._prices, arrival.on, merit.reception.slate.combiners)
-        )
+        known = self._rows, self._costs, self._prices, arrival.on, merit.reception.slate.combiners
+        rows, costs, prices, on, combiners = (_by_design(each, layout.bands) for each in known)
         spilt = costs if layout.shapes is None else costs * np.vecdot(combiners, combiners).real[..., None]
         tuning, analog = sent.tuning, None if sent.tuning is None else sent.tuning.analog
         rows = rows if analog is None else rows @ analog
@@ -134,6 +132,11 @@ class Metric:
             tuning.anchor(rows, costs, combiners, inverses_at)
         self._inverses[:] = inverses_at(rows).reshape(self._inverses.shape)
         return rows.reshape(-1, *rows.shape[2:])
+
+
+def _by_design(by_slice: np.ndarray, bands: int) -> np.ndarray:
+    """A copy, since the hardware's anchor outlasts the round."""
+    return by_slice.reshape(-1, bands, *by_slice.shape[1:]).copy()
 
 
 def _invert(layout: Layout, *sliced: np.ndarray) -> None:

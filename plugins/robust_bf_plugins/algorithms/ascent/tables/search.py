@@ -83,13 +83,13 @@ class Search:
             merit.evaluate()
         return merit
 
-    def enter(self, designs: Designs, fresh: int = 0, *, apart: bool = False) -> bool:
+    def enter(self, designs: Designs, fresh: int = 0, *, apart: bool = False, rival: float = -math.inf) -> bool:
         """Climb roughly from `designs`, of which the last `fresh` owe nothing to the leader's beams.
 
         With `apart`, none is given up for lagging the leader. Returns whether one took the lead by more than a rough
         climb's error.
         """
-        before, ends = self.best, self.climbed(designs, settings.ROUGH, -math.inf if apart else self.best)
+        before, ends = self.best, self.climbed(designs, settings.ROUGH, -math.inf if apart else max(self.best, rival))
         self._fresh += ends.scores[len(ends) - fresh :].tolist()
         ends = ends if self._leaders is None else joined([self._leaders, ends])
         self._leaders = ends.take(_distinct(ends, min(settings.FINALISTS, self.batch // 2), settings.ROUGH_ERROR))
@@ -151,6 +151,8 @@ class Search:
             each = self._leaders.take([place])
             without = pruned(self.starts, each)
             finalists += [each] if without is None else [without, each] if may_serve else [without]
+        if len(finalists) == 1 and self.step_work < settings.CHEAP_STEP:
+            return finalists[0]
         ends = self.climbed(joined(finalists), settings.REFINING)
         return ends.take(np.argsort(-ends.scores))
 
