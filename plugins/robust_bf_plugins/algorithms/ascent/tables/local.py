@@ -112,7 +112,8 @@ def _begin(search: Search, request: Request, rivals: int, best: float) -> list[r
         design = local_designs(task, request._replace(known=None), digital=True)[0].design
         if (vector := layout.hardware.vector_for(np.hstack(list(layout.beams_of(design))))) is not None:
             entries.append(starts.given(layout.beams_of(design), vector))
-    count = search.batch // (2 if own is not None and (len(own) <= 2 or _is_plain_enough(layout)) else min(rivals, 4))
+    is_seeded = own is not None and (_is_plain_enough(layout) or (len(own) <= 2 and layout.shapes is None))
+    count = search.batch // (2 if is_seeded else min(rivals, 4))
     first = joined(
         [*entries, starts.drawn(max(count - sum(map(len, entries)), 2 - bool(entries)), first=True, power=power)]
     )
@@ -142,12 +143,13 @@ def _explore(search: Search) -> None:
 
 
 def _is_hard_to_share(search: Search) -> bool:
-    """Whether the users are crowded or unequal, their errors large, or the limits in the way."""
+    """Whether the users are crowded or unequal, their errors large or not round, or the limits in the way."""
     layout, ceiling = search.layout, search.goal.ceiling[search.goal.counted]
     if len(ceiling) > layout.width or ceiling.min() < settings.UNEQUAL * ceiling.max() or layout.task.limits:
         return True
     lengths = np.linalg.norm(layout.rows, axis=2)[:, layout.terms.rows_of[:, 0]]
-    return not layout.is_gaussian and bool((layout.radius > settings.LARGE_ERROR * lengths).any())
+    is_large = bool((layout.radius > settings.LARGE_ERROR * lengths).any())
+    return not layout.is_gaussian and (is_large or layout.shapes is not None)
 
 
 def _sendable(layout: Layout, design: Complex) -> Complex:

@@ -84,8 +84,9 @@ class Metric:
         shared = layout.table, terms.disturbs, settings.OWN_CURVATURE * (terms.decoders > 1), merit.stage.stiffness
         by_climb = earned.reshape(climbs, -1), self._powers.reshape(climbs, -1)
         prices = self._prices.reshape(climbs, -1, layout.dimension)
+        work = slate.combiners[0].size * layout.dimension
         self._links: list[Link] = [
-            functools.partial(leak_costs, arrival.active, *known, *found, *shared),
+            over_slices(leak_costs, work, (arrival.active, *known, *found), *shared),
             functools.partial(power_prices, *by_climb, prices, self._diagonals, sent.unused - sent.size),
         ]
         if len(terms.sharers) and merit.bands == layout.bands:

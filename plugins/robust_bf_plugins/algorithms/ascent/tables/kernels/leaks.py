@@ -3,7 +3,7 @@
 import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Mask, Real
-from robust_bf.compiled import kernel, long_kernel
+from robust_bf.compiled import long_kernel
 from robust_bf_plugins.algorithms.ascent.tables.kernels.inverse import invert
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import BITS, OVERHEARD, ROW, ROWS, STREAM, VALUE
 from robust_bf_plugins.kernels.linalg import matrix, square, times
@@ -12,7 +12,7 @@ from robust_bf_plugins.kernels.linalg import matrix, square, times
 _ROUNDING = 1e-13
 
 
-@kernel
+@long_kernel
 def leak_costs(
     active: Mask,
     rows: Complex,
