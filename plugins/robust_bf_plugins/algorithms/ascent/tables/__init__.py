@@ -5,6 +5,7 @@ A map, from the top down. docs/tables.md derives the mathematics.
     objectives    the best utility and the least power, with `min_rates` and the limits met or an error
     local         the best that a local search finds, over a scheme's variants
     one_beam      in its place, for one stream that all users want
+    plans         which starts a search begins with, and how many moves it makes
     search        rough climbs from `starts` and `moves`, whose beams come from `aiming`; the leaders are finished
     bands         the moves over who is served on which subcarriers; `levels` those over phases on levels
     climb         L-BFGS on a batch of `designs`; its first guess at the Hessian is the `metric`, with the `receivers`

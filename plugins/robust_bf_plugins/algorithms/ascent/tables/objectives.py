@@ -9,7 +9,8 @@ import robust_bf as rb
 from robust_bf.arrays import Complex
 from robust_bf_plugins.algorithms.ascent.settings import Effort
 from robust_bf_plugins.algorithms.ascent.tables import settings
-from robust_bf_plugins.algorithms.ascent.tables.local import PlainSearch, Request, local_designs
+from robust_bf_plugins.algorithms.ascent.tables.local import local_designs
+from robust_bf_plugins.algorithms.ascent.tables.plans import PlainSearch, Request
 from robust_bf_plugins.algorithms.ascent.tables.proposals import is_allowed, made_good, posed, scaled
 from robust_bf_plugins.algorithms.sdp.common_rate import out_of_reach
 from robust_bf_plugins.algorithms.sdp.limits import check_limits

@@ -155,9 +155,8 @@ FINALISTS, ROUGH_ERROR, SAME_RATES = 3, 6e-3, 0.03
 """Up to this many climbs within this of the leader are refined, unless their rates differ by less than this share."""
 CHEAP_STEP = 10.0
 """A lone leader whose steps take less work than this is finished without being refined."""
-VARIANTS_EXPLORED, VARIANT_MARGIN = 2, 0.0
-"""Of a scheme's variants, moves are tried for this many, whose first starts did best. A first start is given up
-if it will end more than the margin under another variant's."""
+VARIANTS_EXPLORED = 2
+"""Of a scheme's variants, moves are tried for those whose first starts did best."""
 BAND_BATCH_WORK, BAND_BATCH_SIZES, BAND_WORK, BAND_ROUNDS, BAND_PATIENCE = 2e3, (3, 24), 3e4, (2, 30), 3
 """Bands are offered moves of this work at a time, within these counts; for this much work, within these rounds. Under a
 curved utility it takes this many rounds without a gain to end that, once all moves have been offered."""
