@@ -5,7 +5,7 @@ import pytest
 
 from robust_bf.compiled import interpreted, kernel
 from robust_bf_plugins.kernels.eigen import eigen, room_for_eigen
-from robust_bf_plugins.kernels.lanes import WIDTH, any_of, load, logarithm, multiply, root, store, where
+from robust_bf_plugins.kernels.lanes import WIDTH, any_of, conjugate, load, logarithm, multiply, root, store, where
 from robust_bf_plugins.kernels.linalg import inner, product
 from support import channel, random_covariance
 
@@ -18,7 +18,7 @@ def _mixture(out, reals, complexes):
     for start in range(0, len(out), WIDTH):
         x, z = load(reals, start), load(complexes, start)
         factor = where((x > 0) & (z.real <= z.imag), logarithm(abs(x)), root(abs(x)) / 3 - 1)
-        store(out, start, multiply(factor, multiply(z, z)) - multiply(2 - 1j, z))
+        store(out, start, multiply(factor, multiply(z, z)) - multiply(2 - 1j, conjugate(z)))
         some |= any_of((x > 1) | (x < -1))
     return some
 
@@ -49,7 +49,7 @@ def test_lanes_compute_what_numpy_does_and_stay_inside_their_arrays(size):
     room, x, z = np.zeros(size + WIDTH, complex), channel(0, 1, size)[0].real.copy(), channel(1, 1, size)[0]
     assert both_ways(_mixture, room[:size], x, z) == (abs(x) > 1).any()
     factor = np.where((x > 0) & (z.real <= z.imag), np.log(abs(x)), np.sqrt(abs(x)) / 3 - 1)
-    assert room == pytest.approx(np.append(factor * z * z - (2 - 1j) * z, np.zeros(WIDTH)))
+    assert room == pytest.approx(np.append(factor * z * z - (2 - 1j) * z.conj(), np.zeros(WIDTH)))
 
 
 @pytest.mark.parametrize("size", SIZES)

@@ -213,6 +213,14 @@ def multiply(*kinds: Any) -> Typed:
     return result, generate
 
 
+def conjugate(kind: Any) -> Typed:
+    def generate(code: _Code, value: Any) -> Any:
+        real, imag = code.parts(kind, value, wide=False)
+        return code.whole(kind, [real, code.builder.fneg(imag)])
+
+    return (kind, generate) if _is_complex(kind) else None
+
+
 def _elementary(name: str, kind: Any) -> Typed:
     name = f"llvm.{name}.v{WIDTH}f64" if kind == _REAL else f"llvm.{name}.f64"
     return kind, lambda code, value: code.call(name, value.type, value)

@@ -76,6 +76,11 @@ def multiply(left: Lanes, right: Lanes) -> Lanes:
     return left.real * right + 1j * left.imag * right if np.iscomplexobj(left) else left * right
 
 
+@compiled_as(lane_code.conjugate)
+def conjugate(lanes: Lanes) -> Lanes:
+    return np.conjugate(lanes)
+
+
 @compiled_as(lane_code.root)
 def root(lanes: Lanes) -> Lanes:
     return np.sqrt(lanes)

@@ -52,8 +52,15 @@ def log_slopes(x: Jet) -> Jet:
 
 
 @in_place
-def _least(x: Lanes, y: Lanes) -> Lanes:
+def least(x: Lanes, y: Lanes) -> Lanes:
     return where(y < x, y, x)
+
+
+@in_place
+def bent(step: Lanes, pole: Lanes) -> Lanes:
+    """Newton's step, bent by the double pole of φ' at the distance that the barrier suggests."""
+    ratio = 1 + 2 * step / pole
+    return where(ratio > 0.0121, 2 * step / (root(abs(ratio)) + ratio), -9 * pole)
 
 
 @in_place
@@ -109,8 +116,8 @@ def smoothed_sinr(
         gain, share = at(gains, i), square(at(own, i))
         reach, spill, energy = reach + gain * share, spill + gain * (1 - share), energy + square(at(cross, i))
     heard, exact = (power > reach) & (power > settings.LEAST_SINR), top_gain <= 1e-30 * energy
-    low, high = nought, _least(power / reach - 1, 1 / abs(at(gains, top - 1)) if top else nought + np.inf)
-    nu = _least(root(power / reach) - 1, 0.7 / _least(spill + 1e-300, top_gain))
+    low, high = nought, least(power / reach - 1, 1 / abs(at(gains, top - 1)) if top else nought + np.inf)
+    nu = least(root(power / reach) - 1, 0.7 / least(spill + 1e-300, top_gain))
     nu = where(exact, settings.NO_ERROR, where(guess <= 0, nu, where(guess < high, guess, 0.99 * high)))
 
     left = where(heard, where(exact, 1.0, np.inf), 0.0)  # evaluations: one more once ν has settled
@@ -124,16 +131,13 @@ def smoothed_sinr(
         left = where(inside, where(phi[1] == 0, 0.0, left - 1), where(heard, np.inf, 0.0))
         if not any_of(left > 0):
             break
-        # Newton's step, bent by the double pole of φ' at the distance that the barrier suggests.
         pole = where((barrier[1] < 0) & (barrier[2] < 0), barrier[1] / barrier[2], np.inf)
-        step = phi[1] / abs(phi[2])
-        bent = 1 + 2 * step / pole
-        step = where(bent > 0.0121, 2 * step / (root(abs(bent)) + bent), -9 * pole)
-        left = where(inside & (abs(step) < settings.SETTLED * _least(pole, nu)), _least(left, nought + 1), left)
+        step = bent(phi[1] / abs(phi[2]), pole)
+        left = where(inside & (abs(step) < settings.SETTLED * least(pole, nu)), least(left, nought + 1), left)
         back = where((whole[0] < 0) & (whole[1] < 0), 2 * whole[0] / whole[1], retreat * nu)  # into the domain
-        retreat, rises = where(inside, retreat, _least(4 * retreat, nought + 0.9)), inside & (phi[1] > 0)
+        retreat, rises = where(inside, retreat, least(4 * retreat, nought + 0.9)), inside & (phi[1] > 0)
         low, high, trial = where(rises, nu, low), where(rises, high, nu), where(inside, nu + step, nu - back)
-        nu = where(left > 0, where((low <= trial) & (trial < high), trial, 0.5 * (low + _least(high, 4 * nu))), nu)
+        nu = where(left > 0, where((low <= trial) & (trial < high), trial, 0.5 * (low + least(high, 4 * nu))), nu)
 
     logarithms, factor = nought, determinant / (1 + energy * best / (1 + best))
     for i in range(top):

@@ -6,6 +6,7 @@ from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.ascent.tables import settings
 from robust_bf_plugins.algorithms.ascent.tables.cores import over_slices
 from robust_bf_plugins.algorithms.ascent.tables.designs import Designs, powers_of
+from robust_bf_plugins.algorithms.ascent.tables.kernels.combiners import adapt_combiners
 from robust_bf_plugins.algorithms.ascent.tables.kernels.directions import aim_beams
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import LEAST_POWER, ROW, STREAM
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
@@ -83,25 +84,15 @@ def _combiners(
     combiners[..., 0] = 1
     if terms.rows_of.shape[1] == 1 and terms.decoders.max() <= 1:
         return combiners
-    places, mask, stream = terms.rows_of[:count], terms.has_row[:count], terms.stream_of[:count]
-    amplitudes = rows @ beams
-    own = amplitudes[:, :, places, stream[:, None]] * mask
-    if places.shape[1] == 1:
-        own = np.where(own != 0, own, _gaussians(rng, *own.shape))
-    else:  # a user's streams begin on its singular vectors, and go on to MMSE receivers
-        firsts, receiver, rank = terms.receivers
-        if (is_new := ~own.any(axis=3, keepdims=True) & wanted[:, :, stream, None]).any():
-            blocks = rows[:, :, places[firsts]] * mask[firsts, :, None]
-            vectors = np.linalg.eigh(blocks @ blocks.conj().swapaxes(3, 4)).eigenvectors.swapaxes(3, 4)
-            drawn = spread[:, None, None, None] * _gaussians(rng, *own.shape) * mask
-            own = np.where(is_new, vectors[:, :, receiver, -1 - rank] + drawn, own)
-        if beams.any():
-            heard = amplitudes[:, :, places[firsts]] * mask[firsts, :, None]
-            covariance = heard @ heard.conj().swapaxes(3, 4)
-            noise = 1 + layout.radius[:, firsts] ** 2 / layout.bands + 1e-12 * covariance[..., 0, 0].real
-            covariance += noise[..., None, None] * np.eye(places.shape[1])
-            own = np.matvec(np.linalg.inv(covariance)[:, :, receiver], own)
-    combiners[:, :, :count] = own / (np.linalg.norm(own, axis=3, keepdims=True) + 1e-300)
+    amplitudes, drawn = rows @ beams, _gaussians(rng, *beams.shape[:2], count, terms.rows_of.shape[1])
+    if terms.rows_of.shape[1] == 1:
+        own = amplitudes[:, :, terms.rows_of[:count], terms.stream_of[:count, None]]
+        own = np.where(own != 0, own, drawn)
+        combiners[:, :, :count] = own / (np.abs(own) + 1e-300)
+    else:
+        noise, drawn = 1 + layout.radius**2 / layout.bands, spread[:, None, None, None] * drawn
+        rows, amplitudes, wanted, drawn, out = map(_by_slice, (rows, amplitudes, wanted, drawn, combiners))
+        adapt_combiners(rows, amplitudes, wanted, noise, drawn, out, layout.table, terms.ranks)
     return combiners
 
 

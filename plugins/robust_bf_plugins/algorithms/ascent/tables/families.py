@@ -11,6 +11,7 @@ from robust_bf_plugins.algorithms.ascent.tables.kernels.several_rows import seve
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import ROW, VALUE
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
 from robust_bf_plugins.algorithms.ascent.tables.settings import Stage
+from robust_bf_plugins.kernels.lanes import WIDTH
 
 
 class Arrival(NamedTuple):
@@ -85,18 +86,25 @@ def several_rows(arrival: Arrival, slate: Slate, layout: Layout, stage: Stage) -
     """Worst-case rates at several antennas."""
     (active, on, _, amplitudes, grams, _, *slopes), (slices, streams) = arrival, arrival.on.shape
     (binds, radius, found, weights, combiners), members = slate, layout.families[1]
-    order = streams if layout.radius[:, members].any() else 1
+    order = streams if layout.radius[:, members].any() else 0
+    groups = -(-len(members) // WIDTH)
     kept = (
-        np.empty((slices, len(members), combiners.shape[2], streams), np.complex128),
-        np.empty((slices, len(members), order, order), np.complex128),
+        np.empty((slices, groups, combiners.shape[2], streams, WIDTH), np.complex128),
+        np.empty((slices, groups, order, order, WIDTH), np.complex128),
     )
-    work, inputs = len(members) * streams * (2 * order**2 + 100), (active, amplitudes, grams, on, binds, radius)
+    work, inputs = groups * streams * (8 * order**2 + 200), (active, amplitudes, grams, on, binds, radius)
     terms = layout.table, layout.terms.hears, members
     return Family(
         over_slices(
             several_rows_values, work, (*inputs, found, combiners, *kept), *terms, stage.smoothing, stage.settled
         ),
-        over_slices(several_rows_slopes, work / 20, (active, *slopes, weights, on, radius, found, *kept), *terms),
+        over_slices(
+            several_rows_slopes,
+            work / 20,
+            (active, *slopes, weights, on, binds, radius, found, *kept),
+            layout.table,
+            members,
+        ),
     )
 
 

@@ -125,11 +125,21 @@ class Terms:
         return np.asarray(binds / np.maximum(binds @ self._rivals, 1))
 
     @functools.cached_property
-    def receivers(self) -> tuple[Integer, Integer, Integer]:
-        """Each receiver's first decoding; and each decoding's receiver, and its place among that receiver's."""
+    def ranks(self) -> Integer:
+        """Each decoding's place among those of its receiver."""
         rows = self.table[: self.decodings, ROW]
-        _, firsts, receiver = np.unique(rows, return_index=True, return_inverse=True)
-        return firsts, receiver, np.tril(rows[:, None] == rows, -1).sum(axis=1) % self.rows_of.shape[1]
+        return np.asarray(np.tril(rows[:, None] == rows, -1).sum(axis=1))
+
+    @functools.cached_property
+    def twins(self) -> Mask:
+        """(streams, streams): two of one user with several rows, which nobody else decodes. They can change places."""
+        has_rows = self.table[: self.decodings, ROWS] > 1
+        private = self.credits * ((self.decoders == 1) & (has_rows @ self.owns[: self.decodings] > 0))[:, None]
+        return np.asarray((private @ private.T > 0) & ~np.eye(self.streams, dtype=bool))
+
+    @functools.cached_property
+    def has_twins(self) -> bool:
+        return bool(self.twins.any())
 
     @functools.cached_property
     def users_sharing(self) -> Real:

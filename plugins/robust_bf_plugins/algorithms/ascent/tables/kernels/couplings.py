@@ -4,8 +4,9 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Mask, Real
 from robust_bf.compiled import in_place, long_kernel
-from robust_bf_plugins.algorithms.ascent.tables.kernels.inverse import invert
+from robust_bf_plugins.algorithms.ascent.tables.kernels.inverse import adjoint_times, invert
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import ROW, ROWS, STREAM
+from robust_bf_plugins.kernels.lanes import WIDTH, filled, load, multiply, total
 from robust_bf_plugins.kernels.linalg import adjoint, matrix, product, square, times
 
 # A combiner keeps this share of its curvature above rounding.
@@ -21,9 +22,9 @@ def _subtract(middle: Complex, passed: Complex, heard: Complex, line: Complex) -
             for row in range(width):
                 line[other * width + row] = passed[term, other] * heard[other, row]
         for row in range(width):
-            factor, total = heard[term, row].conjugate(), middle[term * width + row]
+            factor, entries = heard[term, row].conjugate(), middle[term * width + row]
             for j in range(term * width + row + 1):
-                total[j] -= factor * line[j]
+                entries[j] -= factor * line[j]
 
 
 @long_kernel
@@ -80,3 +81,26 @@ def couple(
                 middle[i, i] += floor + _ROUNDING * curvatures[term]
         if not abs(invert(middle, len(middle), line)) < np.inf:
             middle[:] = 0
+
+
+@in_place
+def pull_combiners(pulls: Complex, responses: Complex, heard: Complex, slope: Complex) -> None:
+    """Add B P⁻¹ `slope`, for one stream."""
+    for term in range(len(heard)):
+        sums = filled(0j)
+        for start in range(0, len(slope), WIDTH):
+            sums = sums + multiply(load(responses[term], start), load(slope, start))
+        along = complex(total(sums.real), total(sums.imag))
+        for row in range(heard.shape[1]):
+            pulls[term * heard.shape[1] + row] += heard[term, row].conjugate() * along
+
+
+@in_place
+def follow_combiners(out: Complex, responses: Complex, heard: Complex, turns: Complex, line: Complex) -> None:
+    """P⁻¹ Bᴴ `turns`, for one stream."""
+    for term in range(len(heard)):
+        along = 0j
+        for row in range(heard.shape[1]):
+            along += heard[term, row] * turns[term * heard.shape[1] + row]
+        line[term] = along
+    adjoint_times(out, responses, line)

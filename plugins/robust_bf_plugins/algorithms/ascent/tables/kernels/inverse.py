@@ -1,20 +1,21 @@
-"""The inverse of a small definite matrix, from its lower triangle. `line` is room for one row."""
+"""The inverse of a small definite matrix, and its product with a vector."""
 
 import numpy as np
 
 from robust_bf.arrays import Complex
 from robust_bf.compiled import in_place
+from robust_bf_plugins.kernels.lanes import WIDTH, conjugate, filled, load, multiply, store
 from robust_bf_plugins.kernels.linalg import times
 
 
 @in_place
-def sweep(matrix: Complex, size: int, pivots: int, line: Complex) -> float:
-    """Turn the lower triangle of [[P, Bᴴ], [B, C]] into that of [[-P⁻¹, ·], [B P⁻¹, C - B P⁻¹ Bᴴ]].
+def invert(matrix: Complex, size: int, line: Complex) -> float:
+    """In place, from the lower triangle of the leading `size` rows, by symmetric sweeps. `line` is room for a row.
 
-    The whole has `size` rows, and P has `pivots`. Returns log det P, or -inf if P is not definite.
+    Returns the logarithm of the determinant, or -inf if the matrix is not definite.
     """
     logarithm, product = 0.0, 1.0
-    for pivot in range(pivots):
+    for pivot in range(size):
         diagonal = matrix[pivot, pivot].real
         if not diagonal > 0:
             return -np.inf
@@ -32,21 +33,17 @@ def sweep(matrix: Complex, size: int, pivots: int, line: Complex) -> float:
             else:
                 matrix[i, pivot] = factor
         matrix[pivot, pivot] = -inverse
+    for i in range(size):  # the sweeps leave minus the inverse
+        for j in range(i):
+            matrix[i, j], matrix[j, i] = -matrix[i, j], -matrix[i, j].conjugate()
+        matrix[i, i] = -matrix[i, i].real
     return float(logarithm + np.log(product))
 
 
 @in_place
-def unfold(matrix: Complex, size: int) -> None:
-    """From the -P⁻¹ that `sweep` leaves to all of P⁻¹."""
-    for i in range(size):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = -matrix[i, j], -matrix[i, j].conjugate()
-        matrix[i, i] = -matrix[i, i].real
-
-
-@in_place
-def invert(matrix: Complex, size: int, line: Complex) -> float:
-    """Of the leading `size` rows and columns, in place. Returns what `sweep` does."""
-    logarithm = sweep(matrix, size, size, line)
-    unfold(matrix, size)
-    return logarithm
+def adjoint_times(out: Complex, matrix: Complex, vector: Complex) -> None:
+    for start in range(0, len(out), WIDTH):
+        sums = filled(0j)
+        for i in range(len(matrix)):
+            sums = sums + multiply(vector[i], conjugate(load(matrix[i], start)))
+        store(out, start, sums)

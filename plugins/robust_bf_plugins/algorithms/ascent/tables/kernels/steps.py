@@ -9,6 +9,8 @@ from robust_bf.compiled import in_place, long_kernel
 from robust_bf_plugins.algorithms.ascent.kernels.lbfgs import first_loop, next_step, second_loop
 from robust_bf_plugins.algorithms.ascent.kernels.records import Records
 from robust_bf_plugins.algorithms.ascent.settings import MEMORY, TRIALS
+from robust_bf_plugins.algorithms.ascent.tables.kernels.couplings import follow_combiners, pull_combiners
+from robust_bf_plugins.algorithms.ascent.tables.kernels.inverse import adjoint_times
 from robust_bf_plugins.kernels.linalg import combine, entry, inner, matrix, set_entry, times
 
 # Of one climb: its line search; the merit at its point; what a step still gains; and counts of the pairs in its memory,
@@ -28,52 +30,34 @@ _CALM_STEPS, _NO_PROMISE = 2, 1e-1
 @in_place
 def _apply_metric(out: Real, gradient: Real, metric: Metric, support: Integer, room: Complex) -> None:
     inverses, responses, amplitudes, couplings, diagonal = metric
-    (bands, most, width), size, (terms, rows) = inverses.shape[:3], len(out) - len(diagonal), amplitudes.shape[2:]
-    own, pulls, turns = room[0][:width], room[1][: terms * rows], room[2][: terms * rows]
+    (bands, most, width), size, turns = inverses.shape[:3], len(out) - len(diagonal), couplings.shape[1] > 0
+    own, moved, pulls, turned = room[0][:width], room[1][:width], room[2], room[3]
     for i in range(size):
         out[i] = 0
     for band in range(bands):
-        for i in range(terms * rows):
+        for i in range(couplings.shape[1]):
             pulls[i] = 0
         for stream in range(most):
             first, inverse = band * size // (2 * bands) + stream, inverses[band, stream]
             if inverse[0, 0] == 0:
                 continue
             for i in range(width):
-                own[i] = entry(gradient, first + max(support[stream, i], 0) * most)
+                own[i] = times(0.5, entry(gradient, first + max(support[stream, i], 0) * most))
+            adjoint_times(moved, inverse, own)
             for i in range(width):
                 if support[stream, i] >= 0:
-                    set_entry(out, first + support[stream, i] * most, times(0.5, _dot(inverse[i], own)))
-            for term in range(terms):
-                along = _dot(responses[band, stream, term], own)
-                for row in range(rows):
-                    pulls[term * rows + row] += amplitudes[band, stream, term, row].conjugate() * along
-        for i in range(terms * rows):
-            turns[i] = times(0.5, _dot(couplings[band, i], pulls))
-        for stream in range(most if terms else 0):
-            first = band * size // (2 * bands) + stream
+                    set_entry(out, first + support[stream, i] * most, moved[i])
+            pull_combiners(pulls, responses[band, stream], amplitudes[band, stream], own)
+        adjoint_times(turned[: couplings.shape[1]], couplings[band], pulls)
+        for stream in range(most if turns else 0):
+            if inverses[band, stream, 0, 0] == 0:
+                continue
+            follow_combiners(moved, responses[band, stream], amplitudes[band, stream], turned, pulls)
             for i in range(width):
-                own[i] = 0
-            for term in range(terms):
-                along, response = (
-                    _dot(amplitudes[band, stream, term], turns[term * rows :]),
-                    responses[band, stream, term],
-                )
-                for i in range(width):
-                    own[i] += response[i].conjugate() * along
-            for i in range(width):
-                index = first + max(support[stream, i], 0) * most
-                set_entry(out, index, entry(out, index) + own[i])
+                index = band * size // (2 * bands) + stream + max(support[stream, i], 0) * most
+                set_entry(out, index, entry(out, index) + moved[i])
     for i in range(len(diagonal)):
         out[size + i] = diagonal[i] * gradient[size + i]
-
-
-@in_place
-def _dot(left: Complex, right: Complex) -> complex:
-    total = 0j
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
 
 
 @long_kernel
@@ -98,7 +82,7 @@ def advance(
 
     A step of 0 evaluates the point itself: first of all in a round, and last if the line search fails.
     """
-    left, room = 0, matrix(3, max(support.shape[1], couplings.shape[2]))
+    left, room = 0, matrix(4, max(support.shape[1], couplings.shape[2]))
     for climb in range(len(active)):
         if not active[climb]:
             continue
