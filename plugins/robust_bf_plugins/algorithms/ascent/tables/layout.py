@@ -24,6 +24,7 @@ class Layout:
             are diagonal, or else (bands, shapes, dimension, dimension).
         table: that of `terms`, with each term's shape.
         support: (streams, width): the variables of each stream's beam, padded with -1.
+        crowding: the users' antennas over the transmitters', or 0 if each user has one.
         aligns: whether transmitters that do not share their data can align interference at receivers' antennas.
     """
 
@@ -61,6 +62,7 @@ class Layout:
         self.width = self.chains or self.dimension
         self.allowed = np.ones((self.width, self.streams), bool) if task.stream_support is None else task.stream_support
         self.support = _indices(self.allowed)
+        self.crowding = sum(task.receive_antennas) / task.dimension if max(task.receive_antennas) > 1 else 0.0
         self.aligns = max(task.receive_antennas) > 1 and self.allowed.sum(axis=0).max() < self.allowed.any(axis=1).sum()
 
     def banded(self, by_subcarrier: np.ndarray) -> np.ndarray:

@@ -66,7 +66,11 @@ class Moves:
         if starts.layout.bands == 1 and not len(terms.sharers):
             only = starts.goal.required & (on[0] @ terms.credits == 1)
             droppable = droppable & ~(terms.credits @ only > 0)
-        self._drops = _ranked(worth * leader.notes["messages"][0], droppable)
+        earned = worth * leader.notes["messages"][0]
+        if terms.has_twins:  # of a user's streams, the weakest goes and the first comes
+            droppable = droppable & ~((earned[..., None] > earned[:, None]) & droppable[:, None] & terms.twins).any(2)
+            addable = addable & ~(addable @ np.triu(terms.twins))
+        self._drops = _ranked(earned, droppable)
         promise = worth * np.log1p(starts.gains + terms.is_shared * 1e100)
         if len(terms.sharers):  # a user who decodes a shared stream already costs it nothing more
             promise = promise + promise.max() * (starts.users_of @ self.pattern.audience)
@@ -77,6 +81,8 @@ class Moves:
         terms, flips = starts.layout.terms, np.eye(on.shape[1] + 1, on.shape[1], dtype=bool)
         ranks = _ranks(self._drops.shape[1] - 1, self._adds.shape[1] - 1)[: settings.MOST_MOVES]
         changed = on ^ flips[self._drops.T[ranks[:, 0]]] ^ flips[self._adds.T[ranks[:, 1]]]
+        if terms.has_twins:  # one twin for another is no change
+            changed = changed[~np.all(((changed & ~on) @ terms.twins & on & ~changed).any(axis=2), axis=1)]
         if not len(terms.sharers):
             return [Pattern(each, audience) for each in changed if each.any()]
         has_own = changed.any(axis=1) @ terms.credits > 0
@@ -99,13 +105,13 @@ class Moves:
             return pattern if np.count_nonzero(audience) >= starts.least_audience else None
         return Pattern(on, starts.goal.required | (on.any(axis=0) @ terms.credits > 0)) if on.any() else None
 
-    def afresh(self, count: int) -> Designs:
+    def afresh(self, count: int, *, widely: bool = False) -> Designs:
         """Starts that have the leader's pattern and power, and nothing else of it.
 
-        Where interference is aligned, half of them have about as many streams, but drawn ones.
+        With `widely`, half of them have about as many streams, but drawn ones.
         """
         starts, on = self._starts, np.repeat(self.pattern.on[None], count, axis=0)
-        if starts.layout.aligns:
+        if widely:
             sizes = on.sum(axis=2, keepdims=True) + starts.rng.integers(-1, 2, (count, 1, 1))
             on = np.where(starts.rng.random((count, 1, 1)) < 0.5, starts.strongest(starts.usable, sizes.clip(1)), on)
         return starts.drawn(count, on=on, audience=self.pattern.audience, power=float(self._leader.powers.sum()))

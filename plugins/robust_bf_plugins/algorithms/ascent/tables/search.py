@@ -54,7 +54,9 @@ class Search:
     def climbed(self, designs: Designs, stage: Stage, best: float = -math.inf) -> Designs:
         layout, steps, least = self.layout, stage.steps, 0.0
         if layout.radius.any():
-            least = settings.ROUGH.tolerance * min(self._own_work / layout.bands / settings.COSTLY_STEP, 1) ** 2
+            work = self._own_work / layout.bands
+            share = work / settings.COSTLY_STEP_WITH_ROWS if layout.crowding else (work / settings.COSTLY_STEP) ** 2
+            least = settings.ROUGH.tolerance * min(share, 1)
         if self._tunes:
             crawl = settings.TUNING_TOLERANCE * min(self._effort.tolerance / _USUAL_TOLERANCE, 1)
             steps, stage = settings.TUNING_STEPS * steps, stage._replace(forgetful_rounds=stage.rounds, crawl=crawl)
@@ -89,10 +91,12 @@ class Search:
         With `apart`, none is given up for lagging the leader. Returns whether one took the lead by more than a rough
         climb's error.
         """
-        before, ends = self.best, self.climbed(designs, settings.ROUGH, -math.inf if apart else max(self.best, rival))
+        is_kinked = self.layout.crowding and self.layout.bands == 1 and self.layout.radius.any()
+        stage = settings.ROUGH_WITH_ROWS if is_kinked else settings.ROUGH
+        before, ends = self.best, self.climbed(designs, stage, -math.inf if apart else max(self.best, rival))
         self._fresh += ends.scores[len(ends) - fresh :].tolist()
         ends = ends if self._leaders is None else joined([self._leaders, ends])
-        self._leaders = ends.take(_distinct(ends, min(settings.FINALISTS, self.batch // 2), settings.ROUGH_ERROR))
+        self._leaders = ends.take(self._distinct(ends, min(settings.FINALISTS, self.batch // 2), settings.ROUGH_ERROR))
         return self.best > before + settings.NEWS
 
     def explore(self, thoroughness: float = 1.0) -> None:
@@ -105,10 +109,13 @@ class Search:
             + is_tuned * (self.layout.chains is None) * settings.TUNED_RESTART_WORK
         )
         is_crowd = self.layout.terms.credits.sum(axis=1).max() > 2
+        if self.layout.crowding > 1:
+            is_crowd, patience = True, patience * settings.CROWDED_MOVES
         if self.layout.aligns:
             is_crowd, left = True, left * settings.ALIGNING_RESTARTS
             patience = max(patience, min(settings.ALIGNING_WORK / self.step_work, settings.ALIGNING_MOVES))
         hits = (settings.CROWD_HITS if is_crowd else settings.ENOUGH_HITS) - (self.batch <= 3)
+        hits = 1 if self.batch <= 3 and 0 < self.layout.crowding <= settings.ROOMY and not is_crowd else hits
         for _ in range(settings.MOST_MOVE_BATCHES):
             near = self.best - (settings.TUNED_HIT if is_tuned else settings.HIT)
             in_doubt = sum(score > near for score in self._fresh) < hits
@@ -128,7 +135,8 @@ class Search:
                 rest = in_doubt * max(self.batch - len(patterns), min(settings.PROBES, self.batch // 2))
                 fresh = min(rest, max(settings.PROBES, rest // 2))
                 starts = [moves.starts_for(patterns, rest - fresh)] if patterns or rest > fresh else []
-                starts += [moves.afresh(fresh)] if fresh else []
+                widely = self.layout.aligns or (self.layout.crowding > 0 and restarts >= settings.NARROW_RESTARTS)
+                starts += [moves.afresh(fresh, widely=widely)] if fresh else []
             self._tried.update(each.key for each in patterns)
             designs, before = joined(starts), self._spent
             misses = 0 if self.enter(designs, fresh) else misses + len(patterns)
@@ -159,7 +167,7 @@ class Search:
     def finished(self, refined: Designs, aim: float = settings.FINISHING.aim) -> Designs:
         """Those of `refined` that may be the best, at their ends. With no constraints to miss, that is one."""
         may_miss = self.goal.has_targets or self.goal.has_lower_limits
-        chosen = _distinct(refined, settings.FINALISTS if may_miss else 1, settings.NEWS * 3)
+        chosen = self._distinct(refined, settings.FINALISTS if may_miss else 1, settings.NEWS * 3)
         tolerance = settings.FINISHING.tolerance * self._effort.tolerance / _USUAL_TOLERANCE
         has_kinks = self.layout.radius.any() and self.layout.streams > 1
         tolerance = tolerance if has_kinks else tolerance * settings.SMOOTH_TOLERANCE
@@ -174,16 +182,16 @@ class Search:
         self._tried.add(moves.pattern.key)
         return list({each.key: each for each in moves.patterns() if each.key not in self._tried}.values())
 
-
-def _distinct(designs: Designs, most: int, margin: float) -> list[int]:
-    """The best, and those within `margin` of it that are at other local optima."""
-    scores, rates, chosen = designs.scores, designs.notes["stream_rates"], list[int]()
-    for place in np.argsort(-scores).tolist():
-        if len(chosen) == most or (chosen and not scores[place] > scores[chosen[0]] - margin):
-            break
-        if not any(_are_alike(rates[place], rates[other]) for other in chosen):
-            chosen.append(place)
-    return chosen
+    def _distinct(self, designs: Designs, most: int, margin: float) -> list[int]:
+        """The best, and those within `margin` of it that are at other local optima."""
+        rates = designs.notes["rates" if self.layout.terms.has_twins else "stream_rates"]  # twins trade rates freely
+        scores, chosen = designs.scores, list[int]()
+        for place in np.argsort(-scores).tolist():
+            if len(chosen) == most or (chosen and not scores[place] > scores[chosen[0]] - margin):
+                break
+            if not any(_are_alike(rates[place], rates[other]) for other in chosen):
+                chosen.append(place)
+        return chosen
 
 
 def _are_alike(one: Real, other: Real) -> bool:
@@ -197,6 +205,6 @@ def _step_work(layout: Layout) -> float:
     if regions.link_radius is not None:
         groups += 1 if are_separate(layout) else layout.per_band * layout.task.users
         terms *= max(regions.link_radius.shape[1] // 2, 1)
-    products = 10 * groups * order**3 + (terms - apart) * (800 + 80 * streams) + apart * (6 * order**3 + 200 * streams)
+    products = 10 * groups * order**3 + (terms - apart) * (800 + 80 * streams) + apart * (2 * order**3 + 200 * streams)
     products += 3 * layout.rows[0].size * layout.streams + 3 * layout.support.size * layout.support.shape[1]
     return float(layout.bands * products / 1000 + 2)

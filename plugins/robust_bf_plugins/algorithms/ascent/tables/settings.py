@@ -42,6 +42,9 @@ class Stage(NamedTuple):
 ROUGH = Stage(5e-3, 3.0, 1e-4, 2.0, 5e-3, 1e-2, 10, 6, racing=9.0, settled=0.1, revivals=3, forgetful_rounds=1)
 REFINING = Stage(5e-4, 6.0, 4e-6, 4.0, 3e-4, 1e-3, 10, 15, racing=60.0, settled=2e-2)
 FINISHING = Stage(5e-5, 15.0, 3e-7, 40.0, 3e-5, 3e-6, 40, 25)
+ROUGH_WITH_ROWS = ROUGH._replace(smoothing=2e-2, stiffness=2.0, tolerance=3e-4)
+"""The first stage on one band where receivers have several rows and errors. They have more kinks, and need them
+rounder."""
 SMOOTH_TOLERANCE = 1e-2
 """With no errors, or one stream, there are no kinks, and the last stage goes on to this share of its tolerance."""
 LOOSE_FEASIBILITY = 1e-4
@@ -49,6 +52,8 @@ LOOSE_FEASIBILITY = 1e-4
 COSTLY_STEP = 250.0
 """Under errors, a climb whose steps take this much work on each band ends at the first stage's tolerance. One whose
 steps take less has a tolerance that is smaller by the square, or its stage's own. It goes with the option."""
+COSTLY_STEP_WITH_ROWS = 3000.0
+"""The same, but in proportion, where receivers have several rows. Their slow climbs have more left to gain."""
 TUNING_STEPS, TUNING_TOLERANCE = 2, 1e-5
 """While hardware is tuned, every round is forgetful, and has this many times the steps; and this is its `crawl`."""
 
@@ -146,6 +151,10 @@ the second number where more than two users want the whole of one stream."""
 RESTART_WORK, TUNED_RESTART_WORK, MOST_RESTARTS = 1.2e3, 4e4, 120
 """Until then, starts are drawn for this much work times the square of the streams, plus this for hardware that makes
 the channel; but no more than this many."""
+CROWDED_MOVES, ROOMY, NARROW_RESTARTS = 2.0, 0.5, 6
+"""Receivers with several rows. If they have more rows than there are antennas, they count as a crowd, and get this many
+times the moves. With at most the second number of rows for each antenna, one hit does in small batches. After the third
+number of fresh starts, half of them draw their streams too."""
 ALIGNING_WORK, ALIGNING_MOVES, ALIGNING_RESTARTS = 1.2e4, 80, 2.5
 """Aligned interference has local optima several percent apart. It gets this work for moves, up to this count, and this
 many times the work for starts."""
