@@ -24,6 +24,8 @@ _BETWEEN_CHECKS = 0.02
 _AMPLE_TIME = 300.0
 # Past a time limit, what is left is to evaluate the design. That compiles in about this long.
 _LONGEST_LATE_CALL = 3.0
+# So steps are abandoned early, by this many times the longest interpreted call that was not such a step.
+_RESERVE = 2.0
 
 
 class NotInCache(Exception):
@@ -47,7 +49,7 @@ class _Call:
 
 next_check = math.inf
 """The `time.monotonic` after which interpreted code should call `check`."""
-_spent = 0.0
+_spent, _reserved = 0.0, 0.0
 _calls: list[_Call] = []
 _eager_blocks: list[None] = []
 _time_limits: list[float] = []
@@ -64,10 +66,11 @@ def compiling_at_once() -> Iterator[None]:
 @contextlib.contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
     """Within this block, which is meant to end in `seconds`, nothing waits for the compiler."""
-    spent, deadline = _spent, time.monotonic() + seconds
+    global _reserved
+    spent, deadline, _reserved = _spent, time.monotonic() + seconds, _reserved if _time_limits else 0.0
     with _listed(deadline, _time_limits):
         yield
-    if _spent - spent > seconds / 2 and time.monotonic() > deadline:
+    if _spent - spent > seconds / 4 and time.monotonic() > deadline - _reserved:
         _say_that_time_was_lost()
 
 
@@ -75,7 +78,8 @@ def time_limit(seconds: float) -> Iterator[None]:
 def abandoned_at(deadline: float) -> Iterator[None]:
     """Leave this block, as if by `break`, if a kernel is being interpreted at `deadline` by `time.monotonic`.
 
-    It is for steps under a time limit that are short when compiled, but not on a first call.
+    It is for steps under a time limit that are short when compiled, but not on a first call. Time is set
+    aside for one more call like the longest outside such blocks, so evaluate a design before the first of them.
     """
     with contextlib.suppress(_Late), _listed(deadline, _last_moments):
         yield
@@ -90,13 +94,16 @@ def may_interpret() -> bool:
 @contextlib.contextmanager
 def spending(is_on_its_way: Callable[[], bool]) -> Iterator[None]:
     """Around an interpreted call. `is_on_its_way` has its kernel compiled elsewhere, and says whether to wait on."""
-    global _spent, next_check
+    global _spent, _reserved, next_check
+    began = time.monotonic()
     _calls.append(call := _Call(threading.get_ident(), time.thread_time(), is_on_its_way))
     try:
         check()
         yield
     finally:
         _calls.pop()
+        if _time_limits and not _last_moments:
+            _reserved = max(_reserved, _RESERVE * (time.monotonic() - began))
         if not _calls:  # a kernel may call back to Python, and that another kernel
             _spent, next_check = _spent + time.thread_time() - call.start, math.inf
 
@@ -107,7 +114,7 @@ def check() -> None:
     if not _is_interpreting():
         return
     next_check = time.monotonic() + _BETWEEN_CHECKS
-    if _last_moments and time.monotonic() > min(_last_moments + _time_limits):  # the run's clock started first
+    if _last_moments and time.monotonic() > min(_last_moments + [limit - _reserved for limit in _time_limits]):
         raise _Late
     if _seconds_spent() >= _SECONDS and not (_is_pressed() and _calls[-1].is_on_its_way()):
         raise TimeToCompile

@@ -113,6 +113,16 @@ def test_only_interpreted_kernels_are_abandoned(count_to):
     assert reached == [(1, 1)]
 
 
+def test_steps_are_abandoned_in_time_for_the_call_that_must_follow(count_to, monkeypatch):
+    monkeypatch.setattr(allowance, "_SECONDS", np.inf)
+    monkeypatch.setattr(allowance.time, "monotonic", allowance.time.thread_time)
+    with allowance.time_limit(100):
+        count_to(20)
+        with compiled.abandoned_at(np.inf):
+            count_to(200)
+        assert 70 < count_to(20)[0] <= 100
+
+
 def test_a_proof_whose_time_is_up_before_anything_is_compiled_is_still_true(tmp_path):
     program = """
 import robust_bf as rb; from support import *; from robust_bf.compiled import allowance, background

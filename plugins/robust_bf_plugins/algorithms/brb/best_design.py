@@ -53,10 +53,13 @@ class BestDesign:
             self.offer(task.start)
         if self.design.size and _local_search_operations(task) > self._budget.left / 2:
             return
+        # On a first call time may run out before there is a design, and even the rates of a simple one take long.
+        needs_spare = not self.design.size and self._budget.deadline < math.inf
+        spare = Candidate.of(task, first_design(task, None)) if needs_spare else None
         with abandoned_at(self._budget.deadline):
             self._search_locally(algorithm)
-        if not self.design.size:  # on a first call, time ran out before there was a design
-            self.offer(first_design(task, None))
+        if not self.design.size and spare and self._is_allowed(spare):
+            self.design, self.utility = spare.design, task.utility(spare.rates)
         if not self.design.size:
             self._search_locally(algorithm)
 
@@ -106,9 +109,12 @@ class BestDesign:
         utility = task.utility(found.rates)
         if self.design.size and not utility > self.utility + _LEAST_GAIN * self.gap:
             return
-        if not (task.meets_min_rates(found.rates) and task.meets_lower_limits(found.design)):
+        if not self._is_allowed(found):
             if not vouched or self.design.size:
                 return
             found = Candidate(design, task.rates(design))  # scaling it again cost a last digit
             utility = task.utility(found.rates)
         self.design, self.utility = found.design, utility
+
+    def _is_allowed(self, found: Candidate) -> bool:
+        return self._task.meets_min_rates(found.rates) and self._task.meets_lower_limits(found.design)
