@@ -2,7 +2,7 @@
 
 That is the form of every user's worst case under balls, in the one eigenbasis of the beams' Gram matrix. The
 maximiser solves (λ - Gram) v = pull at the least λ that leaves this matrix definite and |v| ≤ 1 (Moré and Sorensen,
-1983). Bisection finds it, since the Woodbury identity makes a trial cost O(size).
+1983). Bisection and secants find it, since the Woodbury identity makes a trial cost O(size).
 """
 
 import numpy as np
@@ -39,11 +39,17 @@ def farthest_point_by_rank_two(centre: Complex, axes: Complex, diagonal: Real, t
         q[i] -= 0.5 * overlap * t[i]
 
     low, high = 0.0, 1.01 * (top + 2 * np.sqrt(squared_norm(q)) + np.sqrt(squared_norm(pull)))
+    trial, last, last_miss, closes = high / 2, 0.0, -1.0, False
     for _ in range(200):
-        middle = (low + high) / 2
-        low, high = (low, middle) if _solve(point, middle, diagonal, q, t, pull) <= 1 else (middle, high)
+        miss = 1 / np.sqrt(_solve(point, trial, diagonal, q, t, pull)) - 1  # nearly linear past the pole; -1 before
+        low, high = (low, trial) if miss >= 0 else (trial, high)
         if not high - low > _WIDTH * high:
             break
+        closes, following = closes or -1 < miss < 0, low
+        if closes and min(miss, last_miss) > -1 and miss != last_miss:
+            step = abs(miss * (last - trial) / (miss - last_miss))
+            following = trial - np.copysign(max(step, _WIDTH * high / 2), miss)  # the last step passes the root
+        last, last_miss, trial = trial, miss, following if low < following < high else (low + high) / 2
     slack = 1 - _solve(point, high, diagonal, q, t, pull)
     for i in range(size):
         null[i] = q[i] + 1j * top * t[i]

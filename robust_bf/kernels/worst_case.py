@@ -14,7 +14,7 @@ from robust_bf.kernels.subspace import row_space, squared_norm
 # A power this far below the noise counts as zero. Its inverse, and that of its square root's cube, still fit a double.
 _NOTHING = 1e-200
 # From this many axes on, balls share one eigendecomposition.
-_MANY_AXES = 5
+_MANY_AXES = 4
 
 
 @kernel
