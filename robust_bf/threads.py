@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import threading
-from collections.abc import Iterator
 from typing import Any
 
 # Users × dimensions. Under the first, BLAS starts no threads and limiting them would take a tenth of the time.
@@ -30,20 +29,24 @@ def _libraries() -> list[Any]:
 
 def suited_to(entries: int) -> contextlib.AbstractContextManager[None]:
     """One BLAS thread for a design of this many entries, where that is quicker."""
-    return _one_thread() if _FEWEST_ENTRIES <= entries <= _MOST_ENTRIES else _AS_THEY_ARE
+    return _ONE_THREAD if _FEWEST_ENTRIES <= entries <= _MOST_ENTRIES else _AS_THEY_ARE
 
 
-@contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
-    with _lock:
-        # threadpoolctl's own `limit` describes every library first, which takes as long as a small solve's exact rates.
-        counts = [] if _limiters else [(each, each.get_num_threads()) for each in _libraries()]
-        _limiters.append([(library, count) for library, count in counts if count != 1])
-        for library, _ in _limiters[-1]:
-            library.set_num_threads(1)
-    try:
-        yield
-    finally:
+class _OneThread(contextlib.AbstractContextManager[None]):
+    def __enter__(self) -> None:
+        with _lock:
+            # threadpoolctl's own `limit` describes every library first, which takes as long as a small solve's rates.
+            libraries = [] if _limiters else _libraries()
+            _limiters.append([])
+            for library in libraries:
+                if (count := library.get_num_threads()) != 1:
+                    _limiters[-1].append((library, count))
+                    library.set_num_threads(1)
+
+    def __exit__(self, *_: object) -> None:
         with _lock:
             for library, count in _limiters.pop():
                 library.set_num_threads(count)
+
+
+_ONE_THREAD = _OneThread()

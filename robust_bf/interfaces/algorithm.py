@@ -19,7 +19,7 @@ _OF_THE_ERRORS = frozenset({Feature.ELLIPSOIDS, Feature.OUTAGE})
 _ALL = frozenset(EVERY_FEATURE)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)  # quicker to build
 class Proposal:
     """An algorithm's answer, in the task's units. The core fits it to the limits and computes its rates.
 

@@ -23,7 +23,7 @@ from robust_bf.interfaces.utility import PowerMean
 _LONGEST_STAND_IN = 0.9
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class ExtendedTask(Task):
     """`Task` says what each member means.
 

@@ -13,7 +13,7 @@ from robust_bf.interfaces.decoding.one_row import least_sinr
 from robust_bf.interfaces.decoding.quantiles import own_quantiles
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Regions(Geometry):
     """An error model placed on a channel: a list of ellipsoids, the same number for every user.
 

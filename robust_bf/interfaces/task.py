@@ -28,7 +28,7 @@ from robust_bf.interfaces.utility_checks import WatchedUtility
 _RANK_ONE_LOSS = 1e-4
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)  # with slots, a cached property would slow down every attribute
 class Task:
     """A normalised problem: noise 1 for every user, a total power of at most 1, and no unreachable user.
 
@@ -189,6 +189,10 @@ class Task:
 
     def rate_ceiling(self) -> Real:
         """For each user, a rate that no design exceeds. With `hardware`, it holds at the present `settings` alone."""
+        return self._ceiling.copy()
+
+    @functools.cached_property
+    def _ceiling(self) -> Real:
         ceiling = ceiling_by_row(self.regions, self.power, None if self.splitting else self.power.support)
         return 2 * ceiling if self.splitting and self.regions.outage is not None else ceiling  # two quantiles
 

@@ -50,7 +50,7 @@ class Details(ReadOnlyArrays):
         lock(self.stream_rates, self.leaked_rates)
 
 
-@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+@attrs.frozen(eq=False, repr=False, slots=False, getstate_setstate=False)
 class Report(ReadOnlyArrays):
     """What a design guarantees, exactly. Its arrays are read-only, and it prints as a table.
 

@@ -20,7 +20,7 @@ class Step:
     upper_bound: float | None = None
 
 
-@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+@attrs.frozen(eq=False, repr=False, slots=False, getstate_setstate=False)
 class Solution(Report):
     """A design that an algorithm found, within all limits, with what it guarantees.
 

@@ -44,7 +44,7 @@ _HOOKS = {
 DISTRIBUTION = "robust-bf"
 
 
-@attrs.frozen(cache_hash=True)
+@attrs.frozen(cache_hash=True, slots=False)
 class Entry:
     """A registered component. `kind` is one of those in `INTERFACES`."""
 
@@ -104,13 +104,13 @@ class Registry:
     _names: dict[int, tuple[str, Any]] = attrs.Factory(dict)  # by id; holding the source keeps its id its own
 
     def find(self, kind: str, name: str) -> Entry:
-        if (kind, name) in self._contested:
+        if self._contested and (kind, name) in self._contested:
             raise InputError(self._contested[kind, name])
-        if (kind, name) not in self.entries:
+        if (found := self.entries.get((kind, name))) is None:
             known = [entry.name for entry in self.entries.values() if entry.kind == kind]
             broken = "".join(f" The plugin {who} did not load: {why}" for who, why in self.failures.items())
             raise InputError(f"There is no {kind} named {name!r}. {suggestion(name, known)}{broken}")
-        return self.entries[kind, name]
+        return found
 
     def name_of(self, component: object) -> str:
         """The name of that very instance, or else of its class, or else the class's own."""

@@ -27,6 +27,9 @@ from robust_bf.registry.specs import parse_spec
 
 Component = TypeVar("Component")
 
+# One instance of each built-in for all calls, since building it would take a tenth of a small problem's time.
+_shared: dict[tuple[str, str], tuple[Entry, Any]] = {}
+
 
 def utility(spec: Utility | str | Callable[[Real], float], /, **options: Any) -> Utility:
     """A utility from an instance, a function of the rates, a name or `name:option=value`.
@@ -86,9 +89,11 @@ def _resolve(kind: str, spec: Any, options: dict[str, Any]) -> Any:
     if isinstance(spec, str):
         name, written = parse_spec(spec) if ":" in spec else (spec.strip(), {})
         entry = registry().find(kind, name)
-        return (
-            _build(entry, written | options) if written or options or entry.provider != DISTRIBUTION else _shared(entry)
-        )
+        if written or options or entry.provider != DISTRIBUTION:
+            return _build(entry, written | options)
+        if (shared := _shared.get((kind, name))) is None or shared[0] is not entry:
+            shared = _shared[kind, name] = entry, _build(entry, {})
+        return shared[1]
     if isinstance(spec, INTERFACES[kind]) and not options:
         return spec
     if kind_of(spec) != kind:
@@ -96,12 +101,6 @@ def _resolve(kind: str, spec: Any, options: dict[str, Any]) -> Any:
     if not inspect.isclass(spec) and not options:
         return FunctionUtility(spec)
     return _build(Entry(kind, getattr(spec, "__name__", type(spec).__name__), "", spec), options)
-
-
-@functools.lru_cache(maxsize=64)
-def _shared(entry: Entry) -> Any:
-    """One instance of a built-in for all calls, since building it would take a tenth of a small problem's time."""
-    return _build(entry, {})
 
 
 def _build(entry: Entry, options: dict[str, Any]) -> Any:

@@ -80,7 +80,7 @@ def _offer(request: Request, spec: Algorithm | str, posed: _Posed) -> Assignment
         features = _features(request, task)
     if request.least_power:  # which has minimum rates by its nature
         features = features - {Feature.MIN_RATES} | {Feature.LEAST_POWER}
-    if reason := refusal(chosen, features):
+    if features and (reason := refusal(chosen, features)):
         return Assignment(chosen, name, task, f"{reason}.")
     reason = chosen.decline(task)
     return Assignment(chosen, name, task, None if reason is None else f"declines this problem: {reason}")

@@ -46,7 +46,8 @@ def normalise(
         mean = None if mean is None else restricted_mean(mean, served)
         min_rates = None if min_rates is None else min_rates[served]
 
-    seen, sides, are_balls = [regions.scaled(gain[regions.owner])], [], regions.are_balls  # the users', then limits'
+    seen = [regions.scaled(gain if len(gain) == len(regions.owner) else gain[regions.owner])]  # and then the limits'
+    sides, are_balls = [], regions.are_balls
     for limit in placed.limits:
         if limit.level > 0:
             seen.append(limit.regions.scaled((total / limit.level) ** 0.5))
@@ -64,8 +65,8 @@ def normalise(
 
     limits = tuple(map(PlacedLimit, seen[1:], itertools.repeat(1.0), sides)) if sides else ()
     if start is not None:
-        start = np.delete(start, placed.unreachable, axis=1) / np.sqrt(total)
-        start = np.ascontiguousarray(coordinates.of_rows(start.conj().T).conj().T)
+        start = np.delete(start, placed.unreachable, axis=1) if placed.unreachable else start
+        start = np.ascontiguousarray(coordinates.of_streams(start) / total**0.5)
     min_rates = min_rates.copy() if min_rates is not None and min_rates.any() else None
     utility = mean or WatchedUtility(problem.utility, served, problem.users)
     model = seen[0], power, limits, min_rates, placed.splitting, mean

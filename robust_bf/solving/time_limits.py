@@ -13,14 +13,14 @@ Run = TypeVar("Run", bound=Callable[..., Any])
 
 
 def keeping_time_limit(run: Run) -> Run:
-    """For a function of a request and an algorithm: under a time limit, none of it waits for the compiler."""
+    """For `run`: under a time limit, none of it waits for the compiler."""
 
     @functools.wraps(run)
-    def limited(request: Any, spec: Algorithm | str, *more: Any, **keywords: Any) -> Any:
+    def limited(request: Any, spec: Algorithm | str, as_beams: Any) -> Any:
         asked = components.algorithm(spec) if isinstance(spec, str) and "time_limit" in spec else spec
         if (seconds := getattr(asked, "time_limit", None)) is None or not isinstance(seconds, numbers.Real):
-            return run(request, spec, *more, **keywords)
+            return run(request, spec, as_beams)
         with allowance.time_limit(float(seconds)):
-            return run(request, spec, *more, **keywords)
+            return run(request, spec, as_beams)
 
     return cast(Run, limited)

@@ -12,7 +12,7 @@ from robust_bf.interfaces.designs import row_powers
 _ROUNDING = 1e-12
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)  # with slots, a cached property would slow down every attribute
 class Geometry:
     """A list of ellipsoids, the same number for every user.
 

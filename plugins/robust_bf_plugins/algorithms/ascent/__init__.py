@@ -11,6 +11,8 @@ tables       in its place, for every table of streams but the plain one
 settings     every number that steers the plain search
 """
 
+import functools
+from collections.abc import Callable
 from typing import ClassVar
 
 import attrs
@@ -55,7 +57,7 @@ class Ascent(rb.Algorithm):
 
     def run(self, task: rb.Task) -> rb.Proposal:
         if _is_a_pair(task):
-            return _plain_design(task, self.effort)
+            return _search_for_pairs()(task, self.tolerance, self.max_iterations)
         if task.features & OF_TABLES:
             from robust_bf_plugins.algorithms.ascent.tables.objectives import best_utility
 
@@ -81,11 +83,17 @@ def _is_a_pair(task: rb.Task) -> bool:
     return task.users == 2 and not task.features and task.start is None and mean is not None and not mean.is_max_min
 
 
+@functools.cache
+def _search_for_pairs() -> Callable[[rb.Task, float, int], rb.Proposal]:
+    """Importing it loads Numba, and importing it again would show in the time of so short a search."""
+    from robust_bf_plugins.algorithms.ascent.pairs import best_utility
+
+    return best_utility
+
+
 def _plain_design(task: rb.Task, effort: Effort) -> rb.Proposal:
     if _is_a_pair(task):
-        from robust_bf_plugins.algorithms.ascent import pairs
-
-        return pairs.best_utility(task, effort)
+        return _search_for_pairs()(task, *effort)
     from robust_bf_plugins.algorithms.ascent import objectives
 
     return objectives.local_design(task, effort)
