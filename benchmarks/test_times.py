@@ -8,6 +8,7 @@ import pytest
 
 import robust_bf as rb
 from report import Timing
+from robust_bf.model.fading import rayleigh
 from workloads import correlated_errors, hexagonal_problem, large_problem, mean_utility, network_problem, paper_problem
 
 
@@ -62,6 +63,16 @@ def test_solve(work, make, draws, measure, record, baseline, quick):
     plain = [attrs.evolve(problem, scheme="plain") for problem in problems]
     assert mean_utility(solutions) > mean_utility(solve_each(plain, "rzf"))
     record.timings.append(Timing(f"`solve`, {work}", seconds / len(problems), mean_utility(solutions)))
+
+
+def test_solve_from_a_start(measure, record, baseline, quick):
+    earlier = [large_problem(draw, 8, 16) for draw in range(1 if quick else 50)]
+    problems = [each.replace(channel=each.channel + 0.02 * rayleigh(6, i, 8, 16)) for i, each in enumerate(earlier)]
+    pairs = list(zip(problems, solve_each(earlier), strict=True))
+    solutions, seconds = measure(lambda: [rb.solve(problem, start=last.beams) for problem, last in pairs])
+    assert all(warm.utility >= 0.998 * rb.solve(warm.problem).utility for warm in solutions)
+    work = "`solve`, K=8, N=16, from `start=` after the channel moved by 2%"
+    record.timings.append(Timing(work, seconds / len(problems), mean_utility(solutions)))
 
 
 def test_minimize_power(measure, record, baseline, quick):

@@ -1,6 +1,6 @@
 """Hermitian eigendecomposition: Householder reduction and implicit QL (Golub and Van Loan, section 8.3).
 
-At the orders that matter here this takes a third of LAPACK's time, and it splits a block-diagonal matrix, which is what
+At the orders that matter here this is quicker than LAPACK, and it splits a block-diagonal matrix, which is what
 the beams of separate cells make.
 """
 

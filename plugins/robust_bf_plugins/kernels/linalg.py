@@ -18,23 +18,29 @@ _SMALL_PRODUCT = 25_000
 
 @in_place
 def inner(left: Real, right: Real) -> float:
-    sums = filled(0.0)
+    sums, others = filled(0.0), right[: len(left)]
     for start in range(0, len(left), WIDTH):
-        sums = sums + load(left, start) * load(right, start)
+        sums = sums + load(left, start) * load(others, start)
     return total(sums)
 
 
 @in_place
 def combine(out: Real, a: float, left: Real, b: float, right: Real) -> None:
     """out = a * left + b * right."""
-    for i in range(len(out)):
-        out[i] = a * left[i] + b * right[i]
+    for start in range(0, len(out), WIDTH):
+        store(out, start, a * load(left, start) + b * load(right, start))
+
+
+@in_place
+def scaled(out: Real, factor: float, vector: Real) -> None:
+    for start in range(0, len(out), WIDTH):
+        store(out, start, factor * load(vector, start))
 
 
 @in_place
 def accumulate(out: Real, factor: float, term: Real) -> None:
-    for i in range(len(out)):
-        out[i] += factor * term[i]
+    for start in range(0, len(out), WIDTH):
+        store(out, start, load(out, start) + factor * load(term, start))
 
 
 @in_place
@@ -85,16 +91,16 @@ overload(_done_by_numpy)(lambda out, left, right: lambda out, left, right: False
 @in_place
 def pivot_on(matrix: Complex, size: int, pivot: int, inverse: float) -> None:
     """One step of Gauss-Jordan inversion in place, on the leading `size` rows and columns. `inverse` is the pivot's."""
-    top = matrix[pivot]
+    top = matrix[pivot, :size]
     top[pivot] = 1
-    for j in range(size):
-        top[j] = times(inverse, top[j])
+    for start in range(0, size, WIDTH):
+        store(top, start, multiply(inverse, load(top, start)))
     for i in range(size):
         if i != pivot:
-            row, factor = matrix[i], matrix[i, pivot]
-            row[pivot] = 0
-            for j in range(size):
-                row[j] -= factor * top[j]
+            row, factor = matrix[i, :size], matrix[i, pivot]
+            for start in range(0, size, WIDTH):
+                store(row, start, load(row, start) - multiply(factor, load(top, start)))
+            row[pivot] = times(-inverse, factor)
 
 
 @subroutine

@@ -21,6 +21,7 @@ class Stage(NamedTuple):
     horizon: float = float("inf")  # it is given up if so many more steps at its pace would not beat the best so far,
     merging: bool = False  # and with this, once it nears the rates of an earlier climb
     metric_age: int = 30  # steps between updates of the metric
+    first_step: float = 0.2  # of the metric's own, which knows nothing of the kinks near an optimum
 
 
 # Sizes at which one problem takes some minutes, or some hundreds of megabytes
@@ -84,14 +85,14 @@ ALIGNED = 0.25  # none is needed if every beam sends this share of its power alo
 NOT_SERVED = 1e-3  # a user under this share of the highest rate
 FAVOURED, FAVOURED_RATE = 0.45, 2.0  # a user above this share of the highest rate, or above so many bit/s/Hz
 
-# Stages: each smooths about a tenth as much as the last. The last one's tolerance is a multiple of the user's
+# Stages: each smooths several times less than the last. The last one's tolerance is a multiple of the user's
 FEASIBILITY, ROUGH_FEASIBILITY = 3e-6, 0.01  # the violation of a finished climb, and of a rough one
 HORIZON, FAR_HORIZON = 8.0, 100.0  # for a rough climb, and for one whose pace says little
-_ROUGH = ROUGH_FEASIBILITY, 12, HORIZON, True, 6
+_ROUGH = ROUGH_FEASIBILITY, 12, HORIZON, True, 6, 1.0
 STAGES = {  # by the most users. With few, coarser smoothing would hide optima at which one has a tiny rate
     2: (Stage(1e-3, 6, 1e-5, *_ROUGH), Stage(3e-4, 10, 1e-6, 1e-3), Stage(4e-5, 40, 1, 5e-5)),
-    FEW_USERS: (Stage(3e-3, 3, 3e-5, *_ROUGH), Stage(3e-4, 5, 1e-6, 1e-3), Stage(4e-5, 20, 1, 5e-5)),
-    MOST_USERS: (Stage(1e-2, 3, 1e-4, *_ROUGH), Stage(1e-3, 5, 5e-6, 1e-3), Stage(1e-4, 20, 40, 5e-5)),
+    FEW_USERS: (Stage(3e-3, 3, 1.2e-5, *_ROUGH), Stage(7e-4, 10, 1e-6, 1e-3), Stage(4e-5, 40, 2, 5e-5)),
+    MOST_USERS: (Stage(1e-2, 3, 3e-5, *_ROUGH), Stage(1e-3, 7, 5e-6, 1e-3), Stage(1e-4, 40, 40, 5e-5)),
 }
 EASY_TOLERANCE = 6  # × that, for the plain sum rate under small errors, which has no long flat valleys
 STRICT_STAGE = Stage(1e-5, 30, 0.01, FEASIBILITY, 40)  # follows under constraints on rates or received power

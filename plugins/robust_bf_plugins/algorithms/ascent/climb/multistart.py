@@ -54,7 +54,8 @@ class Multistart:
 
     def __init__(self, merit: Merit, effort: Effort) -> None:
         self.merit, self.task = merit, merit.task
-        self._stages = _schedule(self.task.users, merit.constrained, merit.strict, effort)
+        outage = self.task.regions.outage is not None
+        self._stages = _schedule(self.task.users, merit.constrained, merit.strict, outage, effort)
         self._leaders: list[Optimum] = []
         self._to_beat = -math.inf
 
@@ -62,7 +63,7 @@ class Multistart:
         """Climb roughly from each start, unless its ceiling is a merit that has been passed.
 
         `patient` is for starts far from any optimum, whose climbs are slow before they gain.
-        Returns the climbs that got anywhere, and the first in any case.
+        Returns the climbs that got anywhere, or else the first.
         """
         batch, stage = self.merit.batch(starts, ceilings), self._stages[:1]
         if patient:
@@ -72,8 +73,9 @@ class Multistart:
         elif self.merit.constrained and self._to_beat > -math.inf:
             batch.constraints["multiplier"] = self.best.batch.constraints["multiplier"][self.best.row]
         self._to_beat = self.merit.climb(batch, 0, len(starts), stage, self._to_beat)
-        scores = enumerate(self._scores(batch))
-        optima = [Optimum(s, batch.beams[i], batch.rates[i], batch, i) for i, s in scores if s > -math.inf or not i]
+        scores = self._scores(batch)
+        rows = (scores > -math.inf).nonzero()[0].tolist()
+        optima = [Optimum(scores.item(i), batch.beams[i], batch.rates[i], batch, i) for i in rows or [0]]
         self.best = max(self._leaders + optima, key=lambda optimum: optimum.score)
         self._leaders = [self.best]
         return optima
@@ -111,19 +113,21 @@ class Multistart:
                 if far or (batch.constraints["penalty"][row] > settings.RUNAWAY * merit.constraints["penalty"]).any():
                     batch.constraints[row] = merit.constraints
             merit.climb(batch, row, row + 1, part, -math.inf)
-        return Optimum(self._scores(batch)[row], *optimum[1:])
+        return Optimum(self._scores(batch).item(row), *optimum[1:])
 
-    def _scores(self, batch: Batch) -> list[float]:
-        scores = batch.climbs["merit"]
+    def _scores(self, batch: Batch) -> Real:
+        scores: Real = batch.climbs["merit"]
         if self.merit.constrained:
             excess = np.maximum(batch.climbs["violation"] - settings.ROUGH_FEASIBILITY, 0)
             scores = scores - settings.VIOLATION_PRICE * excess
-        return list(scores.tolist())
+        return scores
 
 
 @functools.lru_cache
-def _schedule(users: int, constrained: bool, strict: bool, effort: Effort) -> Records:
-    rough, refining, last = next(stages for most, stages in settings.STAGES.items() if users <= most)
+def _schedule(users: int, constrained: bool, strict: bool, outage: bool, effort: Effort) -> Records:
+    rough, *refining, last = next(stages for most, stages in settings.STAGES.items() if users <= most)
+    if outage:  # which has no kinks to sharpen
+        refining, last = [], last._replace(smoothing=rough.smoothing, stiffness=rough.stiffness, first_step=1.0)
     finishing = [each._replace(tolerance=each.tolerance * effort.tolerance) for each in (last, settings.STRICT_STAGE)]
-    stages = [rough._replace(merging=not constrained), refining, *finishing[: 1 + strict]]
+    stages = [rough._replace(merging=not constrained), *refining, *finishing[: 1 + strict]]
     return np.array([(*stage, effort.max_iterations) for stage in stages], STAGE)

@@ -15,7 +15,7 @@ from robust_bf_plugins.algorithms.ascent.kernels.metric import Metric, apply_met
 from robust_bf_plugins.algorithms.ascent.kernels.records import Batch, Geometry, Goal, Layout, Model, Record, Records
 from robust_bf_plugins.algorithms.ascent.kernels.spectra import select
 from robust_bf_plugins.algorithms.ascent.settings import MEMORY, TRIALS
-from robust_bf_plugins.kernels.linalg import combine, entry, inner, set_entry, square, times
+from robust_bf_plugins.kernels.linalg import combine, entry, inner, scaled, set_entry, square, times
 
 
 @in_place
@@ -44,8 +44,7 @@ def quasi_newton_direction(
         scale = numbers[0, last] / inner(falls[last], rest)
     first_loop(rest, gradient, moves, falls, numbers[0], numbers[1], pairs)
     apply_metric(direction, metric, rest)
-    for i in range(len(direction)):
-        direction[i] *= scale
+    scaled(direction, scale, direction)
     second_loop(direction, moves, falls, numbers[0], numbers[1], pairs)
 
 
@@ -77,7 +76,7 @@ def maximise(
                 combine(memory[0][pairs % MEMORY], 1.0, trial, -1.0, point)
                 combine(memory[0][MEMORY + pairs % MEMORY], 1.0, gradient, -1.0, slopes)
                 memory[1][0, pairs % MEMORY], pairs = step * (slope - slope_there), pairs + 1
-            combine(point, 1.0, trial, 0.0, trial)
+            scaled(point, 1.0, trial)
             done, gain = done + 1, reached - value
             calm = calm + 1 if gain < tolerance else 0
             if result["iterations"] < batch.history.shape[1]:
@@ -103,7 +102,7 @@ def maximise(
         if done >= settings.STEPS_BEFORE_GIVING_UP and result["merit"] + stage["horizon"] * max(gain, slope) < best:
             return -1
         longest = np.sqrt(inner(point, point) / length)
-        step, bracket, trials = min(1.0, 0.5 * longest), (0.0, np.inf), 0
+        step, bracket, trials = min(1.0 if done else stage["first_step"], 0.5 * longest), (0.0, np.inf), 0
 
 
 @long_kernel

@@ -9,7 +9,7 @@ from robust_bf.arrays import Real
 from robust_bf.compiled import in_place
 from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.settings import MEMORY
-from robust_bf_plugins.kernels.linalg import accumulate, combine, inner
+from robust_bf_plugins.kernels.linalg import accumulate, inner, scaled
 
 
 @in_place
@@ -17,7 +17,7 @@ def first_loop(
     rest: Real, gradient: Real, moves: Real, falls: Real, curvatures: Real, shares: Real, pairs: int
 ) -> None:
     """Fill `rest` with what the last of `pairs` moves leave of `gradient`. The caller turns that into a direction."""
-    combine(rest, 1.0, gradient, 0.0, gradient)
+    scaled(rest, 1.0, gradient)
     for pair in range(pairs - 1, max(pairs - MEMORY, 0) - 1, -1):
         slot = pair % MEMORY
         shares[slot] = inner(moves[slot], rest) / curvatures[slot]

@@ -18,13 +18,14 @@ from robust_bf_plugins.algorithms.ascent.kernels.rates import rate_slopes, smoot
 from robust_bf_plugins.algorithms.ascent.kernels.received import received_cost
 from robust_bf_plugins.algorithms.ascent.kernels.records import Model, Records, Selection
 from robust_bf_plugins.algorithms.ascent.kernels.spectra import Spectra, decompose, pull_back, select, spectra_for
-from robust_bf_plugins.kernels.linalg import entry, inner, matrices, set_entry, times
+from robust_bf_plugins.kernels.linalg import combine, inner, scaled
 
 
 class Climb(NamedTuple):
     """One climb, over the users `served` alone. Its point is a real vector that holds the beams (dimension, served).
 
-    `prices` takes what power costs on each antenna. The rest is room, in which `sent` holds the beams and their slopes.
+    `prices` takes what power costs on each antenna. The rest is room, in which `sent` holds the beams and their slopes,
+    and `flat` is the same as two real vectors.
     """
 
     served: Integer
@@ -34,6 +35,7 @@ class Climb(NamedTuple):
     ellipsoids: Records
     prices: Real
     sent: Complex
+    flat: Real
     rates: Real
     heard: Spectra
     received: Spectra
@@ -43,8 +45,8 @@ class Climb(NamedTuple):
 def climb_for(model: Model, served: Integer, bystanders: Selection, constraints: Records, ellipsoids: Records) -> Climb:
     users = select(model.users, served, model.table.shape[1])
     dimension, count = users.centres.shape[1], len(served)
-    heard = spectra_for(users, count)
-    room = np.empty(dimension), matrices(2, dimension, count), np.empty(count), heard
+    heard, flat = spectra_for(users, count), np.empty((2, 2 * dimension * count))
+    room = np.empty(dimension), flat.view(np.complex128).reshape(2, dimension, count), flat, np.empty(count), heard
     received = spectra_for(bystanders, count) if len(bystanders.rows) else heard
     return Climb(served, users, bystanders, constraints, ellipsoids, *room, received)
 
@@ -72,8 +74,8 @@ def merit(model: Model, climb: Climb, smoothing: float, point: Real, gradient: R
     scale = 1.0 if len(layout.power_limits) else 1 / np.sqrt(power)
     for n in range(dimension):
         climb.prices[n] = 1 / power if least_power else 0.0 if len(layout.power_limits) else 1.0
-        for k in range(users):
-            beams[n, k], by_beams[n, k] = times(scale, entry(point, n * users + k)), 0
+    scaled(climb.flat[0], scale, point)
+    scaled(climb.flat[1], 0.0, point)
 
     decompose(climb.users, beams, heard)
     smoothed_rates(heard, smoothing, climb.ellipsoids[0], rates)
@@ -107,10 +109,6 @@ def merit(model: Model, climb: Climb, smoothing: float, point: Real, gradient: R
     if len(layout.power_limits):
         value -= power_cost(layout.power_limits, climb.constraints, beams, by_beams, climb.prices)
     else:
-        for n in range(dimension):
-            for k in range(users):
-                outward += beams[n, k].real * by_beams[n, k].real + beams[n, k].imag * by_beams[n, k].imag
-    for n in range(dimension):
-        for k in range(users):
-            set_entry(gradient, n * users + k, times(scale, by_beams[n, k] - times(outward, beams[n, k])))
+        outward += inner(climb.flat[0], climb.flat[1])
+    combine(gradient, scale, climb.flat[1], -scale * outward, climb.flat[0])
     return value

@@ -12,7 +12,7 @@ from robust_bf.arrays import Complex, Integer, Real
 from robust_bf.compiled import in_place, subroutine
 from robust_bf_plugins.algorithms.ascent.kernels.records import Geometry, Selection
 from robust_bf_plugins.kernels.eigen import eigen, room_for_eigen
-from robust_bf_plugins.kernels.lanes import WIDTH
+from robust_bf_plugins.kernels.lanes import WIDTH, load, multiply, store
 from robust_bf_plugins.kernels.linalg import adjoint, matrices, matrix, product, times
 
 # A slope by G is a diagonal matrix plus this many of rank one.
@@ -24,7 +24,8 @@ class Spectra(NamedTuple):
 
     On the way back, `amplitudes` takes the slope by them, and the slope by G in that basis is
     diag(gains) + Σ factors × termsᴴ terms. `spread` keeps `through_errors` of the beams, for squared axes. The rest
-    is room, named after its shape, of which a `response` has a row for each axis.
+    is room, named after its shape, of which a `response` has a row for each axis, and `lanes` a column for each of
+    the ellipsoids that are searched side by side.
     """
 
     nominal: Complex
@@ -142,14 +143,16 @@ def pull_back(chosen: Selection, beams: Complex, spectra: Spectra, gradient: Com
             variance = chosen.radius[block + row] ** 2
             largest = max(largest, variance)
             for term in range(row * TERMS, (row + 1) * TERMS):
-                factor = variance * factors[block * TERMS + term]
+                factor, vector = variance * factors[block * TERMS + term], terms[block * TERMS + term]
                 for i in range(streams):
-                    spectra.weighted_terms[i, term] = times(factor, terms[block * TERMS + term, i].conjugate())
+                    spectra.weighted_terms[i, term] = times(factor, vector[i].conjugate())
         if largest > 0:
             product(by_gram, spectra.weighted_terms, terms[block * TERMS : (block + size) * TERMS])
-            for row in range(block, block + size):
-                for i in range(streams):
-                    by_gram[i, i] += chosen.radius[row] ** 2 * diagonals[row, i]
+            for i in range(streams):
+                diagonal = 0.0
+                for row in range(block, block + size):
+                    diagonal += chosen.radius[row] ** 2 * diagonals[row, i]
+                by_gram[i, i] += diagonal
             product(turned, bases[block], by_gram)
             product(by_gram, turned, back)
             product(moved, spread[block] if chosen.squared else beams, by_gram)
@@ -164,5 +167,5 @@ def pull_back(chosen: Selection, beams: Complex, spectra: Spectra, gradient: Com
 @in_place
 def _add_twice(gradient: Complex, term: Complex) -> None:
     for n in range(len(term)):
-        for k in range(term.shape[1]):
-            gradient[n, k] += times(2.0, term[n, k])
+        for start in range(0, term.shape[1], WIDTH):
+            store(gradient[n], start, load(gradient[n], start) + multiply(2.0, load(term[n], start)))

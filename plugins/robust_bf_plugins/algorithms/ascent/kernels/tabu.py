@@ -10,7 +10,8 @@ import numpy as np
 
 from robust_bf.arrays import Complex, Integer, Mask, Real
 from robust_bf.compiled import in_place, kernel
-from robust_bf_plugins.kernels.linalg import square
+from robust_bf_plugins.kernels.lanes import WIDTH, load, multiply, store
+from robust_bf_plugins.kernels.scalars import square
 
 
 class Subset(NamedTuple):
@@ -33,18 +34,19 @@ class Subset(NamedTuple):
 @in_place
 def take_from_row(subset: Subset, row: int, factor: complex, source: int) -> None:
     real, imag, real_source, imag_source = subset.real[row], subset.imag[row], subset.real[source], subset.imag[source]
-    for j in range(len(real)):
-        x, y = real_source[j], imag_source[j]
-        real[j] -= factor.real * x - factor.imag * y
-        imag[j] -= factor.real * y + factor.imag * x
+    for start in range(0, len(real), WIDTH):
+        x, y = load(real_source, start), load(imag_source, start)
+        store(real, start, load(real, start) - (factor.real * x - factor.imag * y))
+        store(imag, start, load(imag, start) - (factor.real * y + factor.imag * x))
 
 
 @in_place
 def eliminate(subset: Subset, row: int, factor: complex, source: int) -> None:
     """`take_from_row`, in the inverse too."""
     take_from_row(subset, row, factor, source)
-    for other in range(len(subset.inverse)):
-        subset.inverse[row, other] -= factor * subset.inverse[source, other]
+    entries, taken = subset.inverse[row], subset.inverse[source]
+    for start in range(0, len(entries), WIDTH):
+        store(entries, start, load(entries, start) - multiply(factor, load(taken, start)))
 
 
 @in_place
@@ -101,10 +103,11 @@ def judge_swaps(subset: Subset, seat: int, reciprocals: Real, losses: Real) -> N
         if k != seat:
             factor, unit, real, imag = scale * inverse[k, seat], 1 / inverse[k, k].real, subset.real[k], subset.imag[k]
             left = max(1 - unit * (factor * inverse[seat, k]).real, 1e-12)
-            for j in range(len(losses)):
-                x = real[j] - (factor.real * real_seat[j] - factor.imag * imag_seat[j])
-                y = imag[j] - (factor.real * imag_seat[j] + factor.imag * real_seat[j])
-                losses[j] *= left + unit * reciprocals[j] * (x * x + y * y)
+            for j in range(0, len(losses), WIDTH):
+                a, b = load(real_seat, j), load(imag_seat, j)
+                x = load(real, j) - (factor.real * a - factor.imag * b)
+                y = load(imag, j) - (factor.real * b + factor.imag * a)
+                store(losses, j, load(losses, j) * (left + unit * load(reciprocals, j) * (x * x + y * y)))
 
 
 @kernel

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from robust_bf.arrays import Mask, Real
+from robust_bf.arrays import Integer, Mask, Real
 from robust_bf_plugins.algorithms.ascent import settings
 from robust_bf_plugins.algorithms.ascent.climb.multistart import Multistart
 from robust_bf_plugins.algorithms.ascent.starts.beams import Beams
@@ -33,8 +33,8 @@ def nearly_everyone(climbs: Multistart, beams: Beams) -> bool:
     given(climbs, beams)
     if task.start is not None and task.start.any() and climbs.best.favoured.tobytes() == masks[0].tobytes():
         likely[0] = len(path := climbs.best.path) > 0 and path[-1] - path[0] > settings.NEARLY_RIGHT
-    if len(chosen := masks[likely][: settings.PATIENCE[1]]):
-        climbs.climb(beams.regularised(np.maximum(chosen, settings.WEAK), chosen.astype(np.float64)))
+    if len(chosen := masks.compress(likely, 0)[: settings.PATIENCE[1]].astype(np.float64)):
+        climbs.climb(beams.regularised(np.maximum(chosen, settings.WEAK), chosen))
     return climbs.best.score < float(merits[0]) + margin and climbs.best.favoured.tobytes() == masks[0].tobytes()
 
 
@@ -43,8 +43,10 @@ def user_subsets(climbs: Multistart, beams: Beams) -> None:
     task = climbs.task
     if task.users <= settings.FEW_USERS:
         trusted = task.regions.are_balls and not climbs.merit.constrained  # or only a user's ceiling rules any out
-        powers, attention, favoured, factors, offsets = _choices(task.users, beams.may_drop, trusted, beams.is_linear)
-        most = factors * (beams.estimated_rates(favoured) if trusted else task.rate_ceiling()) + offsets
+        powers, attention, masks, mask_of, factors, offsets = _choices(
+            task.users, beams.may_drop, trusted, beams.is_linear
+        )
+        most = factors * (beams.estimated_rates(masks).take(mask_of, 0) if trusted else task.rate_ceiling()) + offsets
         for steering in (1.0, 0.0)[: 1 + (beams.is_capped and not beams.is_max_min)]:  # around the caps, or quietly
             climbs.climb(beams.regularised(powers, attention, steering), climbs.merit.of_rates(most))
     elif beams.is_max_min:  # over covariances it is convex, so one start will do
@@ -83,11 +85,12 @@ def _around(users: int, left_out: int) -> Mask:
 
 
 @functools.cache
-def _choices(users: int, may_drop: bool, trusted: bool, linear: bool) -> tuple[Real, Real, Mask, Real, Real]:
+def _choices(users: int, may_drop: bool, trusted: bool, linear: bool) -> tuple[Real, Real, Mask, Integer, Real, Real]:
     """All alike; then for every choice of favoured users, the others ignored, weak or faint.
 
-    An ignored user is left out, or if the utility forbids that, given real power. Returns rows of powers, of attention,
-    of who is favoured, and of the factors and offsets that turn estimates into rates that a climb will hardly pass.
+    An ignored user is left out, or if the utility forbids that, given real power. Returns rows of powers and attention,
+    the masks of who is favoured, each row's mask, and the factors and offsets that turn estimates into rates that a
+    climb will hardly pass.
     """
     levels = [(0.0, 0.0) if may_drop else (settings.LOUD, settings.FAINT), (settings.WEAK, 1.0), (settings.FAINT,) * 2]
     masks = list(itertools.product((True, False), repeat=users))
@@ -96,4 +99,6 @@ def _choices(users: int, may_drop: bool, trusted: bool, linear: bool) -> tuple[R
     powers, attention = np.where(favoured, 1.0, power[:, None]), np.where(favoured, 1.0, heed[:, None])
     weak = np.sign(powers) * (settings.WEAK_NET_RATE if trusted and linear else settings.WEAK_RATE)
     factors = favoured * (settings.ESTIMATE_FACTOR if trusted else 1.0)
-    return powers, attention, favoured, factors, np.where(favoured, settings.ESTIMATE_SLACK * trusted, weak)
+    distinct, mask_of = np.unique(favoured, axis=0, return_inverse=True)
+    offsets = np.where(favoured, settings.ESTIMATE_SLACK * trusted, weak)
+    return powers, attention, distinct, mask_of.ravel(), factors, offsets

@@ -1,5 +1,7 @@
 """Regularised zero forcing for any choice of users, fitted to the limits; and estimates of where it leads."""
 
+import functools
+
 import numpy as np
 
 import robust_bf as rb
@@ -35,7 +37,7 @@ class Beams:
         if self._capped:
             rows = np.concatenate([rows, *(regions.centres for regions in self._capped)])
         if task.power.transmitter is None:
-            grams, serving, budgets = np.dot(rows, rows.conj().T)[None], np.ones((1, task.users)), np.ones(1)
+            grams, serving, budgets = np.dot(rows, rows.conj().T)[None], _ones(1, task.users), _ones(1)
         else:
             grams = rows * layout.supports[:, None, :] @ rows.conj().T
             serving = np.minimum(task.power.by_transmitter(layout.supports), 1)[layout.group].T.copy()
@@ -62,7 +64,7 @@ class Beams:
         `attention` is how far the other beams avoid each user, and `steering` how far all avoid the upper limits.
         """
         attention = powers if attention is None else attention
-        return self.fitted(regularised_beams(self._fields, powers, attention, np.full(len(powers), steering)))
+        return self.fitted(regularised_beams(self._fields, powers, attention, steering * _ones(len(powers))))
 
     def fitted(self, starts: Complex) -> Complex:
         """`starts` moved near enough to the limits for the method of multipliers."""
@@ -93,6 +95,11 @@ class Beams:
                 if limit.received(beams) >= settings.GLIMMER:
                     break
         return beams
+
+
+@functools.lru_cache(maxsize=64)
+def _ones(*shape: int) -> Real:
+    return np.ones(shape)
 
 
 def _worths(task: rb.Task) -> Real:
