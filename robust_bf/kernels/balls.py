@@ -41,7 +41,8 @@ def farthest_point_by_rank_two(centre: Complex, axes: Complex, diagonal: Real, t
     low, high = 0.0, 1.01 * (top + 2 * np.sqrt(squared_norm(q)) + np.sqrt(squared_norm(pull)))
     trial, last, last_miss, closes = high / 2, 0.0, -1.0, False
     for _ in range(200):
-        miss = 1 / np.sqrt(_solve(point, trial, diagonal, q, t, pull)) - 1  # nearly linear past the pole; -1 before
+        # Past the pole this is nearly linear, and before it -1.
+        miss = 1 / np.sqrt(_solve(point, trial, diagonal, q, t, pull) + 1e-300) - 1
         low, high = (low, trial) if miss >= 0 else (trial, high)
         if not high - low > _WIDTH * high:
             break
