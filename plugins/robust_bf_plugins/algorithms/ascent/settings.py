@@ -91,10 +91,10 @@ HORIZON, FAR_HORIZON = 8.0, 100.0  # for a rough climb, and for one whose pace s
 _ROUGH = ROUGH_FEASIBILITY, 12, HORIZON, True, 6, 1.0
 STAGES = {  # by the most users. With few, coarser smoothing would hide optima at which one has a tiny rate
     2: (Stage(1e-3, 6, 1e-5, *_ROUGH), Stage(3e-4, 10, 1e-6, 1e-3), Stage(4e-5, 40, 1, 5e-5)),
-    FEW_USERS: (Stage(3e-3, 3, 1.2e-5, *_ROUGH), Stage(7e-4, 10, 1e-6, 1e-3), Stage(4e-5, 40, 2, 5e-5)),
-    MOST_USERS: (Stage(1e-2, 3, 3e-5, *_ROUGH), Stage(1e-3, 7, 5e-6, 1e-3), Stage(1e-4, 40, 40, 5e-5)),
+    FEW_USERS: (Stage(3e-3, 3, 1.2e-5, *_ROUGH), Stage(7e-4, 10, 1e-6, 1e-3), Stage(4e-5, 20, 1, 5e-5)),
+    MOST_USERS: (Stage(1e-2, 3, 3e-5, *_ROUGH), Stage(1e-3, 7, 5e-6, 1e-3), Stage(1e-4, 40, 20, 5e-5)),
 }
-EASY_TOLERANCE = 6  # × that, for the plain sum rate under small errors, which has no long flat valleys
+EASY_TOLERANCE = 12  # × that, for the plain sum rate under small errors, which has no long flat valleys
 STRICT_STAGE = Stage(1e-5, 30, 0.01, FEASIBILITY, 40)  # follows under constraints on rates or received power
 SAME_BASIN = 0.1  # rates this near, relative to their sum, lead to one local optimum
 CLIMB_STEPS, STEP_OVERHEAD = 60, 300  # a rough climb's work is the first × (a step's tens of multiplications + this)
