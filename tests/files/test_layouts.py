@@ -76,6 +76,7 @@ def test_an_ordinary_shape_gets_no_notice(shape):
     assert said("h.npy") == ""
 
 
+@pytest.mark.filterwarnings("ignore:h.npy. the array is real")
 @given(array_shapes(min_dims=1, max_dims=8, max_side=3), st.booleans(), st.sampled_from([None, "user,antenna"]))
 def test_all_advice_gives_what_it_says(shape, real, axes):
     np.save("h.npy", draws(*shape).real if real else draws(*shape))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import robust_bf as rb
+from robust_bf_plugins.algorithms.ascent.settings import AIM
 from support import Failing, assert_within_limits, channel, random_covariance, rayleigh_problem
 
 PROGRAMS_ALONE = "bisection:incumbent=none"
@@ -73,7 +74,8 @@ def test_past_the_size_of_any_program(users, antennas, options):
 def test_past_the_size_of_any_proof_there_is_still_a_design():
     solution = rb.minimize_power(rayleigh_problem(0, 2, 2048, antenna_power=0.01, min_rates=3))
     assert (solution.algorithm, solution.power_lower_bound) == ("ascent", None)
-    assert solution.rates == pytest.approx(3)
+    assert solution.rates.min() == pytest.approx(3)
+    assert 3 <= solution.rates.min() <= solution.rates.max() <= 3 * AIM  # a climb ends anywhere within its feasibility
 
 
 def test_a_user_who_asks_for_nothing_gets_nothing():
