@@ -67,7 +67,7 @@ def adapt_combiners(
                 for i in range(size):
                     inverse[i, i] += floor
                 inverted = first
-                invert(inverse, size, lines[1])
+                invert(inverse, lines[1])
             for i in range(size):
                 own[i], length = heard[i, stream], length + square(heard[i, stream])
             if length == 0 and wanted[x, stream]:

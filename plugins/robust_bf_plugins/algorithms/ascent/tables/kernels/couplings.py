@@ -6,7 +6,7 @@ from robust_bf.arrays import Complex, Integer, Mask, Real
 from robust_bf.compiled import in_place, long_kernel
 from robust_bf_plugins.algorithms.ascent.tables.kernels.inverse import adjoint_times, invert
 from robust_bf_plugins.algorithms.ascent.tables.kernels.terms import ROW, ROWS, STREAM
-from robust_bf_plugins.kernels.lanes import WIDTH, filled, load, multiply, total
+from robust_bf_plugins.kernels.lanes import WIDTH, filled, load, multiply, store, total
 from robust_bf_plugins.kernels.linalg import adjoint, matrix, product, square, times
 
 # A combiner keeps this share of its curvature above rounding.
@@ -23,8 +23,8 @@ def _subtract(middle: Complex, passed: Complex, heard: Complex, line: Complex) -
                 line[other * width + row] = passed[term, other] * heard[other, row]
         for row in range(width):
             factor, entries = heard[term, row].conjugate(), middle[term * width + row]
-            for j in range(term * width + row + 1):
-                entries[j] -= factor * line[j]
+            for start in range(0, term * width + row + 1, WIDTH):
+                store(entries, start, load(entries, start) - multiply(factor, load(line, start)))
 
 
 @long_kernel
@@ -48,7 +48,7 @@ def couple(
     """Fill `responses`, `amplitudes` and `couplings`. The last is zero where rounding has spoilt it."""
     (most, count, width), size = amplitudes.shape[1:], support.shape[1]
     priced, back, passed = matrix(count, size), matrix(size, count), matrix(count, count)
-    line, curvatures = matrix(1, count * width)[0], np.empty(count)
+    line, curvatures = np.zeros(count * width, np.complex128), np.empty(count)
     for x in range(len(active)):
         if not active[x]:
             continue
@@ -79,7 +79,7 @@ def couple(
             floor = noise_cost * (abs(weights[x, term]) + 1e-100) * (1 + radius[x, term] ** 2 * loudest)
             for i in range(term * width, (term + 1) * width):
                 middle[i, i] += floor + _ROUNDING * curvatures[term]
-        if not abs(invert(middle, len(middle), line)) < np.inf:
+        if not abs(invert(middle, line)) < np.inf:
             middle[:] = 0
 
 

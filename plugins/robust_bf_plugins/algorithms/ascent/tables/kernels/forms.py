@@ -61,12 +61,20 @@ class Forms(NamedTuple):
 
 
 @subroutine
+def _aligned(count: int, rows: int, columns: int) -> Complex:
+    """Matrices of lanes, none of which straddles more cache lines than it must."""
+    size = count * rows * columns * WIDTH
+    flat = np.empty(size + 4, np.complex128)
+    first = (64 - np.int64(flat.ctypes.data) % 64) // 16
+    return flat[first : first + size].reshape(count, rows, columns, WIDTH)
+
+
+@subroutine
 def room_for_forms(rows: int, streams: int, order: int) -> Forms:
     """`order` is 1 where there are no errors, and otherwise one more than `streams`."""
-    large, small = np.empty((3, order, order, WIDTH), np.complex128), np.empty((2, rows, rows, WIDTH), np.complex128)
-    wide, longest = np.empty((rows, streams + 1, WIDTH), np.complex128), max(streams + 1, rows)
-    lines, pivots = np.empty((3, longest, WIDTH), np.complex128), np.empty((2, longest, WIDTH))
-    return Forms(wide, large[0], large[1], small[0], large[2], small[1], pivots, lines[0], lines[1][:rows], lines[2])
+    large, small, longest = _aligned(3, order, order), _aligned(2, rows, rows), max(streams + 1, rows)
+    lines, pivots = _aligned(1, rows + 3, longest)[0], np.empty((2, longest, WIDTH))
+    return Forms(lines[3:], large[0], large[1], small[0], large[2], small[1], pivots, lines[0], lines[1], lines[2])
 
 
 @in_place

@@ -9,12 +9,12 @@ from robust_bf_plugins.kernels.linalg import times
 
 
 @in_place
-def invert(matrix: Complex, size: int, line: Complex) -> float:
-    """In place, from the lower triangle of the leading `size` rows, by symmetric sweeps. `line` is room for a row.
+def invert(matrix: Complex, line: Complex) -> float:
+    """In place, from the lower triangle, by symmetric sweeps. `line` is room for a row.
 
     Returns the logarithm of the determinant, or -inf if the matrix is not definite.
     """
-    logarithm, product = 0.0, 1.0
+    size, logarithm, product = len(matrix), 0.0, 1.0
     for pivot in range(size):
         diagonal = matrix[pivot, pivot].real
         if not diagonal > 0:
@@ -25,9 +25,9 @@ def invert(matrix: Complex, size: int, line: Complex) -> float:
         for j in range(size):
             line[j] = matrix[pivot, j] if j < pivot else matrix[j, pivot].conjugate()
         for i in range(size):
-            factor = times(inverse, line[i].conjugate())
-            for j in range(i + 1 if i != pivot else 0):
-                matrix[i, j] -= factor * line[j]
+            factor, row = times(inverse, line[i].conjugate()), matrix[i]
+            for start in range(0, i + 1 if i != pivot else 0, WIDTH):  # what passes the diagonal is never read
+                store(row, start, load(row, start) - multiply(factor, load(line, start)))
             if i < pivot:
                 matrix[pivot, i] = factor.conjugate()
             else:

@@ -76,7 +76,7 @@ def stream_inverses(
                         line[j] += factor * row[j]
             for i in range(width):
                 total[i, i] = total[i, i].real * (1 + _ROUNDING) + prices[x, stream, own[i]]
-            is_valid = on[x, stream] and abs(invert(total, width, row)) < np.inf
+            is_valid = on[x, stream] and abs(invert(total, row)) < np.inf
             for i in range(width):
                 for j in range(width):
                     total[i, j] = total[i, j] if is_valid and min(own[i], own[j]) >= 0 else 0j
