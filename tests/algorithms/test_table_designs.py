@@ -9,6 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import robust_bf as rb
 from hard_problems import hard_problem
+from robust_bf.model.fading import rayleigh
 from support import channel, each_case, rayleigh_problem
 from table_cases import FILES, cases_of, table_problem
 
@@ -33,6 +34,12 @@ def test_one_user_with_several_antennas_gets_the_capacity(noise):
     rows = channel(3, 3, 4)
     solution = rb.solve(rb.Problem(rows, 10, noise=noise, receivers=rb.Receivers(3)))
     assert solution.utility == pytest.approx(water_filling(np.linalg.svd(rows)[1] ** 2 / noise, 10), rel=1e-6)
+
+
+def test_cells_align_interference_as_well_as_the_best_of_fifty_runs_of_wmmse():
+    cells = rb.Network([12] * 3, 100, (np.arange(9) // 3).tolist())
+    problem = rb.Problem(rayleigh(92, 10, 18, 36), noise=1, network=cells, receivers=rb.Receivers(2, 2))
+    assert rb.solve(problem).utility > 0.998 * 81.41  # from random beams; their mean is 7% lower
 
 
 def test_one_user_on_subcarriers_gets_water_filling_over_its_worst_channels():

@@ -1,5 +1,6 @@
 """A task's channels, errors and supports as arrays over bands. A band is the subcarriers that share their beams."""
 
+import copy
 import functools
 from typing import Any
 
@@ -64,6 +65,12 @@ class Layout:
         self.support = _indices(self.allowed)
         self.crowding = sum(task.receive_antennas) / task.dimension if max(task.receive_antennas) > 1 else 0.0
         self.aligns = max(task.receive_antennas) > 1 and self.allowed.sum(axis=0).max() < self.allowed.any(axis=1).sum()
+
+    def fainter(self, gain: float) -> "Layout":
+        """With all rows and their errors times `gain`."""
+        other = copy.copy(self)
+        other.rows, other.radius = gain * self.rows, gain * self.radius
+        return other
 
     def banded(self, by_subcarrier: np.ndarray) -> np.ndarray:
         """(..., subcarriers, rows, ...) as (bands, rows of all the band's subcarriers, ...)."""

@@ -70,6 +70,8 @@ def begin(search: Search, request: Request, rivals: int, best: float) -> list[rb
         [*entries, starts.drawn(max(count - sum(map(len, entries)), 2 - bool(entries)), first=True, power=power)]
     )
     search.enter(first, len(first), rival=best)
+    if layout.aligns and layout.bands == 1 and layout.hardware is None:
+        search.scatter()
     if len(layout.terms.sharers) and search.best > -math.inf:
         if _is_hard_to_share(search):
             search.enter(starts.for_audiences(settings.AUDIENCES * search.batch, power), apart=True)

@@ -39,6 +39,8 @@ class Search:
         self.batch = min(
             max(int(settings.BATCH_WORK / self.step_work), settings.BATCH_SIZES[0]), settings.BATCH_SIZES[1]
         )
+        is_kinked = layout.crowding and layout.bands == 1 and layout.radius.any()
+        self._rough = settings.ROUGH_WITH_ROWS if is_kinked else settings.ROUGH
         self._fresh: list[float] = []
         self._tried: set[bytes] = set()
 
@@ -85,15 +87,24 @@ class Search:
             merit.evaluate()
         return merit
 
-    def enter(self, designs: Designs, fresh: int = 0, *, apart: bool = False, rival: float = -math.inf) -> bool:
+    def enter(
+        self,
+        designs: Designs,
+        fresh: int = 0,
+        *,
+        apart: bool = False,
+        rival: float = -math.inf,
+        stage: Stage | None = None,
+    ) -> bool:
         """Climb roughly from `designs`, of which the last `fresh` owe nothing to the leader's beams.
 
         With `apart`, none is given up for lagging the leader. Returns whether one took the lead by more than a rough
         climb's error.
         """
-        is_kinked = self.layout.crowding and self.layout.bands == 1 and self.layout.radius.any()
-        stage = settings.ROUGH_WITH_ROWS if is_kinked else settings.ROUGH
-        before, ends = self.best, self.climbed(designs, stage, -math.inf if apart else max(self.best, rival))
+        before, ends = (
+            self.best,
+            self.climbed(designs, stage or self._rough, -math.inf if apart else max(self.best, rival)),
+        )
         self._fresh += ends.scores[len(ends) - fresh :].tolist()
         ends = ends if self._leaders is None else joined([self._leaders, ends])
         self._leaders = ends.take(self._distinct(ends, min(settings.FINALISTS, self.batch // 2), settings.ROUGH_ERROR))
@@ -109,15 +120,17 @@ class Search:
             + is_tuned * (self.layout.chains is None) * settings.TUNED_RESTART_WORK
         )
         is_crowd = self.layout.terms.credits.sum(axis=1).max() > 2
-        if self.layout.crowding > 1:
-            is_crowd, patience = True, patience * settings.CROWDED_MOVES
+        if self.layout.crowding:
+            is_crowd |= self.layout.crowding > 1
+            patience *= settings.CROWDED_MOVES if self.layout.crowding > 1 else settings.ROW_MOVES
         if self.layout.aligns:
             is_crowd, left = True, left * settings.ALIGNING_RESTARTS
             patience = max(patience, min(settings.ALIGNING_WORK / self.step_work, settings.ALIGNING_MOVES))
         hits = (settings.CROWD_HITS if is_crowd else settings.ENOUGH_HITS) - (self.batch <= 3)
         hits = 1 if self.batch <= 3 and 0 < self.layout.crowding <= settings.ROOMY and not is_crowd else hits
+        is_brisk = self._rough is settings.ROUGH_WITH_ROWS and not is_crowd
         for _ in range(settings.MOST_MOVE_BATCHES):
-            near = self.best - (settings.TUNED_HIT if is_tuned else settings.HIT)
+            near = self.best - (settings.TUNED_HIT if is_tuned or is_brisk else settings.HIT)
             in_doubt = sum(score > near for score in self._fresh) < hits
             in_doubt &= left > 0 and restarts < settings.MOST_RESTARTS
             if self.best == -math.inf:
@@ -132,16 +145,32 @@ class Search:
                 patterns = patterns if len(patterns) <= 1.4 * self.batch else patterns[: self.batch]
                 if not (patterns or in_doubt):
                     return
-                rest = in_doubt * max(self.batch - len(patterns), min(settings.PROBES, self.batch // 2))
+                is_late = restarts >= settings.NARROW_RESTARTS
+                room = 0 if is_brisk and not is_late else self.batch - len(patterns)
+                rest = in_doubt * max(room, min(settings.PROBES, self.batch // 2))
                 fresh = min(rest, max(settings.PROBES, rest // 2))
                 starts = [moves.starts_for(patterns, rest - fresh)] if patterns or rest > fresh else []
-                widely = self.layout.aligns or (self.layout.crowding > 0 and restarts >= settings.NARROW_RESTARTS)
+                widely = self.layout.aligns or (self.layout.crowding > 0 and is_late)
                 starts += [moves.afresh(fresh, widely=widely)] if fresh else []
             self._tried.update(each.key for each in patterns)
             designs, before = joined(starts), self._spent
             misses = 0 if self.enter(designs, fresh) else misses + len(patterns)
             restarts += len(designs) - len(patterns)
             left -= (self._spent - before) * (1 - len(patterns) / len(designs))
+
+    def scatter(self) -> None:
+        """Enter beams drawn at random for every stream, once they have climbed a little under more noise.
+
+        Aimed beams null all that they can at once, and so miss the alignments that serve the most streams.
+        """
+        layout = self.layout
+        count = int(min(settings.SCATTER_WORK / self.step_work, settings.SCATTER_COUNT * layout.streams**2))
+        if count < self.batch or not layout.rows.any():
+            return
+        snr = np.mean(np.vecdot(layout.rows, layout.rows).real) / layout.streams
+        faint = layout.fainter(math.sqrt(min(settings.SCATTER_SNR / snr, 1)))
+        warmed = climbed(Merit(faint, self.goal, self.starts.scattered(count), settings.WARMING))
+        self.enter(warmed.take(np.arange(count), ()), stage=settings.SCATTERED)
 
     def nudge(self) -> bool:
         """Try the moves again from the leader's own beams, which a start only nears. Returns whether one gained."""

@@ -45,6 +45,8 @@ FINISHING = Stage(5e-5, 15.0, 3e-7, 40.0, 3e-5, 3e-6, 40, 25)
 ROUGH_WITH_ROWS = ROUGH._replace(smoothing=2e-2, stiffness=2.0, tolerance=3e-4)
 """The first stage on one band where receivers have several rows and errors. They have more kinks, and need them
 rounder."""
+WARMING, SCATTERED = ROUGH._replace(rounds=2, racing=0.0), ROUGH._replace(rounds=20, racing=40.0)
+"""Scattered starts take the first under more noise, and then the second. The best of them are slow at first."""
 SMOOTH_TOLERANCE = 1e-2
 """With no errors, or one stream, there are no kinks, and the last stage goes on to this share of its tolerance."""
 LOOSE_FEASIBILITY = 1e-4
@@ -52,7 +54,7 @@ LOOSE_FEASIBILITY = 1e-4
 COSTLY_STEP = 250.0
 """Under errors, a climb whose steps take this much work on each band ends at the first stage's tolerance. One whose
 steps take less has a tolerance that is smaller by the square, or its stage's own. It goes with the option."""
-COSTLY_STEP_WITH_ROWS = 3000.0
+COSTLY_STEP_WITH_ROWS = 1500.0
 """The same, but in proportion, where receivers have several rows. Their slow climbs have more left to gain."""
 TUNING_STEPS, TUNING_TOLERANCE = 2, 1e-5
 """While hardware is tuned, every round is forgetful, and has this many times the steps; and this is its `crawl`."""
@@ -144,20 +146,24 @@ batches."""
 SEEDED_MOVES, SHARING_MOVES = 0.3, 3.0
 """That work's factor where the plain search has chosen well among the streams, and where sharing is hard."""
 PROBES, HIT, TUNED_HIT = 3, 2e-3, 5e-3
-"""A batch has this many fresh starts for the leader's streams. One hits if it ends this near, or so with hardware."""
+"""A batch has this many fresh starts for the leader's streams. One hits if it ends this near; or so with hardware,
+or after `ROUGH_WITH_ROWS` if the users are no crowd."""
 ENOUGH_HITS, CROWD_HITS = 3, 5
 """After so many hits, or one less in small batches, the leader's phases and combiners are taken to be the best; after
 the second number where more than two users want the whole of one stream."""
 RESTART_WORK, TUNED_RESTART_WORK, MOST_RESTARTS = 1.2e3, 4e4, 120
 """Until then, starts are drawn for this much work times the square of the streams, plus this for hardware that makes
 the channel; but no more than this many."""
-CROWDED_MOVES, ROOMY, NARROW_RESTARTS = 2.0, 0.5, 6
-"""Receivers with several rows. If they have more rows than there are antennas, they count as a crowd, and get this many
-times the moves. With at most the second number of rows for each antenna, one hit does in small batches. After the third
-number of fresh starts, half of them draw their streams too."""
+ROW_MOVES, CROWDED_MOVES, ROOMY, NARROW_RESTARTS = 0.67, 2.0, 0.5, 6
+"""Receivers with several rows get the first number times the moves; or the second, and count as a crowd, with more rows
+than there are antennas. With at most the third number of rows for each antenna, one hit does in small batches. After
+the last number of fresh starts, they fill their batches, and half of them draw their streams too."""
 ALIGNING_WORK, ALIGNING_MOVES, ALIGNING_RESTARTS = 1.2e4, 80, 2.5
 """Aligned interference has local optima several percent apart. It gets this work for moves, up to this count, and this
 many times the work for starts."""
+SCATTER_WORK, SCATTER_COUNT, SCATTER_SNR = 6e3, 0.25, 12.0
+"""It also gets scattered starts of this work for each step, up to this times the square of the streams. They
+warm up at about this SNR."""
 NEWS = 3e-4
 """A smaller gain is the same local optimum reached again."""
 FINALISTS, ROUGH_ERROR, SAME_RATES = 3, 6e-3, 0.03

@@ -5,7 +5,7 @@ import numpy as np
 from robust_bf.arrays import Complex, Integer, Mask, Real
 from robust_bf_plugins.algorithms.ascent.tables import settings
 from robust_bf_plugins.algorithms.ascent.tables.aiming import aimed
-from robust_bf_plugins.algorithms.ascent.tables.designs import Designs
+from robust_bf_plugins.algorithms.ascent.tables.designs import Designs, powers_of
 from robust_bf_plugins.algorithms.ascent.tables.goal import Goal
 from robust_bf_plugins.algorithms.ascent.tables.layout import Layout
 
@@ -102,6 +102,14 @@ class Starts:
         rows[users] = layout.rows_at(self._hardware[None])[0, 0, layout.terms.rows_of[firsts, 0]]
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100
         return np.asarray(np.abs(rows.conj() @ rows.T))
+
+    def scattered(self, count: int) -> Designs:
+        """Starts in which all streams that can be of use have the same power, in any direction."""
+        layout = self.layout
+        parts = self.rng.standard_normal((count, layout.bands, layout.dimension, layout.streams, 2))
+        beams = parts.view(np.complex128)[..., 0] * layout.allowed * self.usable
+        beams /= np.sqrt(powers_of(beams) * layout.bands * self.usable.sum() + 1e-300)[:, :, None]
+        return Designs(beams, self.shares(np.tile(self.goal.counted, (count, 1))), self.drawn_settings(count))
 
     def given(self, beams: Complex, hardware: Real | None = None) -> Designs:
         """One start with these beams, whose shared streams serve all who count."""
