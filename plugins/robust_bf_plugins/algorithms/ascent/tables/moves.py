@@ -69,7 +69,7 @@ class Moves:
         earned = worth * leader.notes["messages"][0]
         if terms.has_twins:  # of a user's streams, the weakest goes and the first comes
             droppable = droppable & ~((earned[..., None] > earned[:, None]) & droppable[:, None] & terms.twins).any(2)
-            addable = addable & ~(addable @ np.triu(terms.twins))
+            addable = addable & ~(addable @ terms.later_twins)
         self._drops = _ranked(earned, droppable)
         promise = worth * np.log1p(starts.gains + terms.is_shared * 1e100)
         if len(terms.sharers):  # a user who decodes a shared stream already costs it nothing more

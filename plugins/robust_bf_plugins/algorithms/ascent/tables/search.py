@@ -41,6 +41,8 @@ class Search:
         )
         is_kinked = layout.crowding and layout.bands == 1 and layout.radius.any()
         self._rough = settings.ROUGH_WITH_ROWS if is_kinked else settings.ROUGH
+        has_room = layout.crowding <= 1 and not layout.aligns and not goal.required.any()
+        self._is_brisk = bool(is_kinked and has_room and layout.terms.twins.sum(axis=1).max() <= 1)
         self._fresh: list[float] = []
         self._tried: set[bytes] = set()
 
@@ -108,7 +110,7 @@ class Search:
         self._fresh += ends.scores[len(ends) - fresh :].tolist()
         ends = ends if self._leaders is None else joined([self._leaders, ends])
         self._leaders = ends.take(self._distinct(ends, min(settings.FINALISTS, self.batch // 2), settings.ROUGH_ERROR))
-        return self.best > before + settings.NEWS
+        return self.best > before + (settings.BRISK_NEWS if self._is_brisk else settings.NEWS)
 
     def explore(self, thoroughness: float = 1.0) -> None:
         """Move around the leader while that gains, and start afresh until other starts end at the leader too."""
@@ -120,17 +122,17 @@ class Search:
             + is_tuned * (self.layout.chains is None) * settings.TUNED_RESTART_WORK
         )
         is_crowd = self.layout.terms.credits.sum(axis=1).max() > 2
-        if self.layout.crowding:
-            is_crowd |= self.layout.crowding > 1
-            patience *= settings.CROWDED_MOVES if self.layout.crowding > 1 else settings.ROW_MOVES
+        is_crowd |= self.layout.crowding > 1
+        patience *= (
+            settings.CROWDED_MOVES if self.layout.crowding > 1 else settings.BRISK_MOVES if self._is_brisk else 1
+        )
         if self.layout.aligns:
             is_crowd, left = True, left * settings.ALIGNING_RESTARTS
             patience = max(patience, min(settings.ALIGNING_WORK / self.step_work, settings.ALIGNING_MOVES))
         hits = (settings.CROWD_HITS if is_crowd else settings.ENOUGH_HITS) - (self.batch <= 3)
         hits = 1 if self.batch <= 3 and 0 < self.layout.crowding <= settings.ROOMY and not is_crowd else hits
-        is_brisk = self._rough is settings.ROUGH_WITH_ROWS and not is_crowd
         for _ in range(settings.MOST_MOVE_BATCHES):
-            near = self.best - (settings.TUNED_HIT if is_tuned or is_brisk else settings.HIT)
+            near = self.best - (settings.TUNED_HIT if is_tuned or self._is_brisk else settings.HIT)
             in_doubt = sum(score > near for score in self._fresh) < hits
             in_doubt &= left > 0 and restarts < settings.MOST_RESTARTS
             if self.best == -math.inf:
@@ -146,7 +148,7 @@ class Search:
                 if not (patterns or in_doubt):
                     return
                 is_late = restarts >= settings.NARROW_RESTARTS
-                room = 0 if is_brisk and not is_late else self.batch - len(patterns)
+                room = 0 if self._is_brisk and not is_late else self.batch - len(patterns)
                 rest = in_doubt * max(room, min(settings.PROBES, self.batch // 2))
                 fresh = min(rest, max(settings.PROBES, rest // 2))
                 starts = [moves.starts_for(patterns, rest - fresh)] if patterns or rest > fresh else []

@@ -146,18 +146,21 @@ batches."""
 SEEDED_MOVES, SHARING_MOVES = 0.3, 3.0
 """That work's factor where the plain search has chosen well among the streams, and where sharing is hard."""
 PROBES, HIT, TUNED_HIT = 3, 2e-3, 5e-3
-"""A batch has this many fresh starts for the leader's streams. One hits if it ends this near; or so with hardware,
-or after `ROUGH_WITH_ROWS` if the users are no crowd."""
+"""A batch has this many fresh starts for the leader's streams. One hits if it ends this near; or so with hardware
+or in a brisk search."""
 ENOUGH_HITS, CROWD_HITS = 3, 5
 """After so many hits, or one less in small batches, the leader's phases and combiners are taken to be the best; after
 the second number where more than two users want the whole of one stream."""
 RESTART_WORK, TUNED_RESTART_WORK, MOST_RESTARTS = 1.2e3, 4e4, 120
 """Until then, starts are drawn for this much work times the square of the streams, plus this for hardware that makes
 the channel; but no more than this many."""
-ROW_MOVES, CROWDED_MOVES, ROOMY, NARROW_RESTARTS = 0.67, 2.0, 0.5, 6
-"""Receivers with several rows get the first number times the moves; or the second, and count as a crowd, with more rows
-than there are antennas. With at most the third number of rows for each antenna, one hit does in small batches. After
-the last number of fresh starts, they fill their batches, and half of them draw their streams too."""
+CROWDED_MOVES, ROOMY, NARROW_RESTARTS = 2.0, 0.5, 6
+"""Receivers with more rows than there are antennas count as a crowd, and get this many times the moves. With at most
+the second number of rows for each antenna, one hit does in small batches. After the last number of fresh starts, half
+of those for receivers with several rows draw their streams too."""
+BRISK_MOVES, BRISK_NEWS = 0.34, 2.5e-3
+"""The search is brisk under errors where receivers with several rows are no crowd, have up to two streams each, and may
+go unserved. It has this share of the moves and this for `NEWS`, and its first fresh starts do not fill their batch."""
 ALIGNING_WORK, ALIGNING_MOVES, ALIGNING_RESTARTS = 1.2e4, 80, 2.5
 """Aligned interference has local optima several percent apart. It gets this work for moves, up to this count, and this
 many times the work for starts."""

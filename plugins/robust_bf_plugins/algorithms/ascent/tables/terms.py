@@ -138,6 +138,10 @@ class Terms:
         return np.asarray((private @ private.T > 0) & ~np.eye(self.streams, dtype=bool))
 
     @functools.cached_property
+    def later_twins(self) -> Mask:
+        return np.triu(self.twins)
+
+    @functools.cached_property
     def has_twins(self) -> bool:
         return bool(self.twins.any())
 
