@@ -109,6 +109,13 @@ def test_max_min_is_proven_where_interference_dwarfs_the_noise(seed, backend):
     assert rb.solve(hard_problem(seed).problem, backend=backend).status is rb.Status.OPTIMAL
 
 
+@pytest.mark.parametrize("seed", [538, 1814])
+def test_max_min_is_proven_where_two_users_are_on_one_line_at_high_snr(seed):
+    solution = rb.solve(hard_problem(seed, networks=True).problem)
+    assert solution.status is rb.Status.OPTIMAL
+    assert_max_min_bounds_hold(solution)
+
+
 @pytest.mark.parametrize("seed", [30006, 31181, 35776])
 @pytest.mark.parametrize("backend", ["dense", "picos"])
 def test_lower_limits_out_of_reach_are_refuted(seed, backend):
@@ -130,6 +137,10 @@ def test_least_power_is_proven_above_rank_one():
 @pytest.mark.parametrize("seed", [121, 373, 661])
 def test_rate_splitting_meets_rates_that_its_max_min_search_misses(seed):
     check(seed, networks=True, scheme="rate-splitting")
+
+
+def test_rate_splitting_keeps_the_limits_where_max_min_is_zero_for_every_design():
+    check(87, networks=True, scheme="rate-splitting")
 
 
 @pytest.mark.slow

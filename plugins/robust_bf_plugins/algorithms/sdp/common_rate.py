@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 import robust_bf as rb
-from robust_bf.arrays import Complex, Real
+from robust_bf.arrays import Complex, Mask, Real
 from robust_bf_plugins.algorithms.sdp.frontier import Candidate, Frontier
 from robust_bf_plugins.algorithms.sdp.limits import design_within_limits
 from robust_bf_plugins.algorithms.sdp.model import too_large
@@ -71,6 +71,19 @@ class Bracket:
             if self.failure == _INACCURATE:  # what is rounding in one scaling of the variables may not be in another
                 self.failure = None
                 self._bisect(Frontier(self._task, powers))
+        if self.failure == _INACCURATE:
+            self._tighten_by_the_closest_pair()
+            self.failure = None if self.is_closed else self.failure
+
+    def _tighten_by_the_closest_pair(self) -> None:
+        """Two users on one line limit each other whatever the power. At high SNR, that leaves a dual only rounding."""
+        rows = self._task.regions.centres[: self._task.users] * self._counted[:, None]
+        rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+        overlaps = np.triu(np.abs(rows @ rows.conj().T), 1)
+        if overlaps.any():
+            pair = np.unravel_index(overlaps.argmax(), overlaps.shape)
+            self._tighten(Scenario.nominal(self._task), np.isin(np.arange(len(rows)), pair))
+            self.history.append((self.lower, self.upper))
 
     def _bisect(self, frontier: Frontier) -> None:
         idle = 0
@@ -98,11 +111,12 @@ class Bracket:
         self.history.append((self.lower, self.upper))
         return self.upper - self.lower <= (1 - _PROGRESS) * width
 
-    def _tighten(self, scenario: Scenario) -> None:
-        weights, floor = self._weights, self._floor
+    def _tighten(self, scenario: Scenario, kept: Mask | bool = True) -> None:
+        """Leaving out all users but those `kept` is one more relaxation."""
+        weights, floor = self._weights * kept, self._floor * kept
         edge = scenario.boundary(0 * weights, self.upper * weights, floor * (1 - _FLOOR_MARGIN))
         binding = (edge > 0) & (edge >= floor)
-        if self._counted[binding].all():
+        if (weights[binding] > 0).all():
             proven = (edge[binding] / weights[binding]).max(initial=0.0)
             self.upper = max(self.lower, min(self.upper, float(proven)))
 

@@ -89,8 +89,9 @@ def _allowed(task: rb.Task, effort: Effort, plain: PlainSearch, nearest: rb.Prop
             other = task.with_utility(rb.PowerMean(exponent, task.min_rates))
             if is_allowed(task, found := _best(other, local_designs(other, Request(effort, plain, nearest)))):
                 return found
-    elif nearest is None:
-        nearest = _best(task, local_designs(task, Request(effort, plain)))
+    else:  # where some user can get no rate, a fair utility has no slope that would lead to the limits either
+        summed = task.with_utility(rb.PowerMean(1.0, np.ones(task.users)))
+        nearest = _best(summed, local_designs(summed, Request(effort, plain)))
         if is_allowed(task, nearest):
             return nearest
     if task.min_rates is None or not posed(task, nearest).meets_lower_limits(nearest.design):
