@@ -24,14 +24,17 @@ def worst_cases(regions: Geometry, beams: Complex, noise: Real, hearing: Hearing
     blocks = np.zeros((*is_row.shape, len(beams)), np.complex128)  # rows of zeros change no worst case
     blocks[is_row] = regions.centres
     users, gain = hearing.users, noise[hearing.users] ** -0.5
-    radius, factor = regions.radius[antennas.cumsum() - 1][users], np.linalg.qr(beams, mode="r")
-    received, streams = blocks @ beams, beams.shape[1]
+    radius, received, is_on = regions.radius[antennas.cumsum() - 1][users], blocks @ beams, np.any(beams, axis=0)
+    on, live = np.flatnonzero(is_on), np.flatnonzero(is_on[hearing.streams])  # a silent stream has no part in this
+    factor, nominal = np.linalg.qr(beams[:, on], mode="r"), received[:, :, on]
 
-    mixture, survives = np.empty(hearing.own.shape, np.complex128), np.empty(len(users), np.bool_)
-    for rows in designs.row_blocks(len(users), 4 * streams * max(streams, SECTIONS)):
-        heard = (gain[rows, None] * hearing.heard[rows])[:, None]
+    mixture, survives = hearing.own.astype(np.complex128), np.zeros(len(users), np.bool_)
+    for block in designs.row_blocks(len(live), 4 * (len(on) + 1) * max(len(on), SECTIONS)):
+        rows = live[block]
+        part = rows[:, None], on
+        heard = (gain[rows, None] * hearing.heard[part])[:, None]
         leakage = radius[rows, None, None] * factor * heard
-        mixture[rows], survives[rows] = _worst_mixtures(received[users[rows]] * heard, leakage, hearing.own[rows])
+        mixture[part], survives[rows] = _worst_mixtures(nominal[users[rows]] * heard, leakage, hearing.own[part])
 
     sent = mixture @ beams.T
     arriving = np.matvec(received[users], mixture)
