@@ -51,10 +51,11 @@ class Designs:
             self.notes[name] = np.full((len(self), *shape), first, np.float64)
         return self.notes[name]
 
-    def take(self, chosen: Integer | Mask | list[int], notes: Sequence[str] | None = None) -> "Designs":
+    def take(self, chosen: Integer | list[int], notes: Sequence[str] | None = None) -> "Designs":
         """A copy of those `chosen`, with all their notes or some."""
-        kept = {name: note[chosen] for name, note in self.notes.items() if notes is None or name in notes}
-        return Designs(self.beams[chosen], self.shares[chosen], self.settings[chosen], kept)
+        places = np.asarray(chosen, np.intp)
+        kept = {name: note.take(places, 0) for name, note in self.notes.items() if notes is None or name in notes}
+        return Designs(self.beams.take(places, 0), self.shares.take(places, 0), self.settings.take(places, 0), kept)
 
 
 def powers_of(beams: Complex) -> Real:

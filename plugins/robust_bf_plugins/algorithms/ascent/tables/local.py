@@ -73,7 +73,7 @@ def _reaching(search: Search, end: Designs) -> rb.Proposal:
 
 def _proposal(search: Search, end: Designs) -> rb.Proposal:
     layout, task, notes = search.layout, search.layout.task, end.notes
-    design: Complex = np.nan_to_num(layout.design_of(end.beams[0]), posinf=0, neginf=0)
+    design: Complex = layout.design_of(np.where(np.isfinite(end.beams[0]), end.beams[0], 0))
     hardware = None if layout.hardware is None else layout.hardware.nearest(end.settings[0])
     if "multipliers" in notes and not search.goal.least_power:
         load = task.load(design) or 1.0

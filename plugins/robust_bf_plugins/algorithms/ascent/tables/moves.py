@@ -73,7 +73,7 @@ class Moves:
         self._drops = _ranked(earned, droppable)
         promise = worth * np.log1p(starts.gains + terms.is_shared * 1e100)
         if len(terms.sharers):  # a user who decodes a shared stream already costs it nothing more
-            promise = promise + promise.max() * (starts.users_of @ self.pattern.audience)
+            promise = promise + promise.max() * (terms.users_of @ self.pattern.audience)
         self._adds = _ranked(-promise, addable)
 
     def patterns(self) -> list[Pattern]:

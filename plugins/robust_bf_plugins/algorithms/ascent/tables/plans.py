@@ -90,10 +90,12 @@ def explore(search: Search) -> None:
             search.explore(settings.SHARING_MOVES)
             if not search.nudge():
                 break
-    elif not (on := pattern_of(starts, search.leader).on)[:, ~is_shared].all() or search.goal.values_idle_streams:
+    elif search.goal.values_idle_streams or not layout.task.power.only_total or _private_streams(layout) is None:
         search.explore()
-    else:  # there is room for everyone's own stream, so only a stream shared by many leaves a choice
-        search.explore(settings.SEEDED_MOVES if on[:, is_shared].any() and len(layout.terms.sharers) > 2 else 0.0)
+    elif len(layout.terms.sharers) > 2:  # for two users, the first starts are enough
+        on = pattern_of(starts, search.leader).on
+        # With room for everyone's own stream, only a shared one leaves a choice.
+        search.explore(settings.SEEDED_MOVES * on[:, is_shared].any() if on[:, ~is_shared].all() else 1.0)
 
 
 def _is_hard_to_share(search: Search) -> bool:

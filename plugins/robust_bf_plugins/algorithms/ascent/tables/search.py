@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from robust_bf.arrays import Real
 from robust_bf_plugins.algorithms.ascent.settings import Effort
 from robust_bf_plugins.algorithms.ascent.tables import settings
 from robust_bf_plugins.algorithms.ascent.tables.climb import climbed
@@ -216,17 +215,18 @@ class Search:
     def _distinct(self, designs: Designs, most: int, margin: float) -> list[int]:
         """The best, and those within `margin` of it that are at other local optima."""
         rates = designs.notes["rates" if self.layout.terms.has_twins else "stream_rates"]  # twins trade rates freely
-        scores, chosen = designs.scores, list[int]()
-        for place in np.argsort(-scores).tolist():
+        scores, listed, chosen = designs.scores.tolist(), rates.tolist(), list[int]()
+        for place in (-designs.scores).argsort().tolist():
             if len(chosen) == most or (chosen and not scores[place] > scores[chosen[0]] - margin):
                 break
-            if not any(_are_alike(rates[place], rates[other]) for other in chosen):
+            if not any(_are_alike(listed[place], listed[other]) for other in chosen):
                 chosen.append(place)
         return chosen
 
 
-def _are_alike(one: Real, other: Real) -> bool:
-    return bool((np.abs(one - other) <= settings.SAME_RATES * (one + other + one.mean())).all())
+def _are_alike(one: list[float], other: list[float]) -> bool:
+    mean = sum(one) / len(one)
+    return all(abs(a - b) <= settings.SAME_RATES * (a + b + mean) for a, b in zip(one, other, strict=True))
 
 
 def _step_work(layout: Layout) -> float:

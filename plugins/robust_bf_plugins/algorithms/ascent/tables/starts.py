@@ -14,7 +14,6 @@ class Starts:
     """For one layout and goal. Its draws are seeded, so a problem always gets the same design.
 
     Attributes:
-        users_of: (streams, users): who is credited with each stream, or may share it.
         usable: (streams,): those that can be of any use.
         gains: (bands, streams): about the SNR that each would have alone.
         least_audience: the fewest users for whom a shared stream can do what their own cannot.
@@ -22,20 +21,17 @@ class Starts:
 
     def __init__(self, layout: Layout, goal: Goal) -> None:
         self.layout, self.goal, self.rng, terms = layout, goal, np.random.default_rng(0), layout.terms
-        self.users_of = terms.credits + terms.streams_shared.T @ terms.users_sharing > 0
-        self.usable = ((self.users_of @ goal.counted) | ~terms.carries_data) & layout.allowed.any(axis=0)
+        self.usable = ((terms.users_of @ goal.counted) | ~terms.carries_data) & layout.allowed.any(axis=0)
         self.least_audience = 2 if layout.allowed.all() else 1  # in a network, it may have more transmitters
         self._hardware = np.zeros(0) if layout.hardware is None else layout.hardware.initial
         count, rows = terms.decodings, layout.rows_at(self._hardware[None])[0]
         gains = np.vecdot(rows, rows).real[:, terms.rows_of[:count]] * terms.has_row[:count]
-        own = terms.owns[:count] * (terms.credits[terms.stream_of[:count], terms.user_of] > 0)[:, None]
-        self.gains = gains.sum(axis=2) @ own / np.maximum(own.sum(axis=0), 1) * layout.per_band / layout.subcarriers
-        self.gains /= (
-            np.maximum(np.triu(terms.credits @ terms.credits.T > 0).sum(axis=0), 1) ** 2
-        )  # a user's later ones
+        self.gains = gains.sum(axis=2) @ terms.gain_shares * (layout.per_band / layout.subcarriers)
         leak = float(np.sort(layout.radius[:, :count], axis=None)[layout.bands * count // 2]) ** 2 / layout.bands
         loudest = settings.FIRST_LEAK * len(goal.counted) / (leak + 1e-300)
-        self._step = float(np.clip(loudest, *settings.REMOVED_SHARES)) ** (1 / max(terms.depth.max(), 1))
+        self._step = min(max(loudest, settings.REMOVED_SHARES[0]), settings.REMOVED_SHARES[1]) ** (
+            1 / max(terms.depth.max(), 1)
+        )
 
     def drawn(
         self,
@@ -89,7 +85,7 @@ class Starts:
         order = np.argsort(np.where(goal.counted, -worth, np.inf), axis=1)
         sizes = rng.integers(self.least_audience, max(goal.counted.sum(), self.least_audience) + 1, (count, 1))
         audience = goal.required | (goal.counted & (np.argsort(order, axis=1) < sizes))
-        own = self.usable & ~terms.is_shared & (audience @ self.users_of.T)
+        own = self.usable & ~terms.is_shared & (audience @ terms.users_of.T)
         sizes = np.ceil(np.minimum(audience.sum(axis=1) - 1, self.layout.width) * rng.random(count) ** 2)
         on = self.strongest(own[:, None], sizes[:, None, None]) | terms.is_shared | ~terms.carries_data
         distinct = np.sort(np.unique(np.hstack([on[:, 0], audience]), axis=0, return_index=True)[1])[:most]
@@ -134,9 +130,9 @@ class Starts:
         attention, terms = np.ones(powers.shape), self.layout.terms
         if self.goal.required.any():
             sent = powers.any(axis=1)
-            served = (sent @ terms.credits > 0) | (audience & ((sent & terms.is_shared) @ self.users_of))
+            served = (sent @ terms.credits > 0) | (audience & ((sent & terms.is_shared) @ terms.users_of))
             for start, user in np.argwhere(self.goal.required & ~served).tolist():
-                own = (self.gains + 1e-300) * self.users_of[:, user] * self.usable * self.rng.random(self.gains.shape)
+                own = (self.gains + 1e-300) * terms.users_of[:, user] * self.usable * self.rng.random(self.gains.shape)
                 band, stream = np.unravel_index(own.argmax(), own.shape)
                 powers[start, band, stream] = (powers[start].max() or 1.0) * settings.LOUD
                 attention[start, band, stream] = settings.FAINT

@@ -156,6 +156,18 @@ class Terms:
         return np.eye(self.streams)[self.sharers[:, 0]]
 
     @functools.cached_property
+    def users_of(self) -> Mask:
+        """(streams, users): who is credited with each stream, or may share it."""
+        return np.asarray(self.credits + self.streams_shared.T @ self.users_sharing > 0)
+
+    @functools.cached_property
+    def gain_shares(self) -> Real:
+        """(decodings, streams): a stream gets the mean gain of the users it is for, and less if it is a later one."""
+        own = self.owns[: self.decodings] * self.credits[self.stream_of[: self.decodings], self.user_of, None]
+        place = np.maximum(np.triu(self.credits @ self.credits.T > 0).sum(axis=0), 1)
+        return np.asarray(own / np.maximum(own.sum(axis=0), 1) / place**2)
+
+    @functools.cached_property
     def disturbs(self) -> Real:
         """(terms, streams): 1 where the term is the worse for what it receives of the stream."""
         disturbs = 1.0 * self.hears
