@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, registry
+from numba.core import codegen, config, registry
 
 # How the symbols of Numba's functions begin, and those of the variable that each one has.
 _FUNCTION, _ENVIRONMENT = "_ZN", "_ZN08NumbaEnv"
@@ -74,7 +74,8 @@ class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
             for function in self.get_defined_functions():
                 if function.name.startswith(_FUNCTION) and function.name not in own:
                     function.linkage = "internal"
-        passes, builder = self._codegen._module_pass_manager()
+        # The third level takes longer, and makes no kernel here quicker.
+        passes, builder = self._codegen._module_pass_manager(opt=min(config.OPT, 2))  # type: ignore[attr-defined]
         passes.run(module, builder)
         module.verify()
         self._finalize_final_module()
