@@ -75,7 +75,7 @@ class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
                 if function.name.startswith(_FUNCTION) and function.name not in own:
                     function.linkage = "internal"
         # The third level takes longer, and makes no kernel here quicker.
-        passes, builder = self._codegen._module_pass_manager(opt=min(config.OPT, 2))  # type: ignore[attr-defined]
+        passes, builder = self._codegen._module_pass_manager(opt=min(config.OPT, 2))
         passes.run(module, builder)
         module.verify()
         self._finalize_final_module()
