@@ -55,6 +55,23 @@ def set_entry(point: Real, index: int, value: complex) -> None:
 
 
 @in_place
+def dot(row: Complex, column: Complex) -> complex:
+    """With no conjugate."""
+    result = 0j
+    for i in range(len(column)):
+        result += row[i] * column[i]
+    return result
+
+
+@in_place
+def squared_length(vector: Complex) -> float:
+    result = 0.0
+    for value in vector:
+        result += square(value)
+    return result
+
+
+@in_place
 def adjoint(out: Complex, of: Complex) -> None:
     for i in range(of.shape[0]):
         for j in range(of.shape[1]):

@@ -29,11 +29,8 @@ def local_designs(task: rb.Task, request: Request, *, digital: bool = False) -> 
         if alone.status is rb.Status.CONVERGED and not is_crowded and task.start is None:
             return [alone]
         request = request._replace(known=alone)
-    if (
-        len(layouts) == 1
-        and layouts[0].chains is not None
-        and not (task.hardware is None or task.hardware.makes_channel)
-    ):
+    hardware = layouts[0].hardware
+    if len(layouts) == 1 and hardware is not None and hardware.chains is not None and not hardware.makes_channel:
         request = request._replace(digital=local_designs(task, request._replace(known=None), digital=True)[0].design)
     for layout in layouts:
         searches.append(Search(layout, Goal(layout, request.least_power), request.effort))
@@ -45,7 +42,7 @@ def local_designs(task: rb.Task, request: Request, *, digital: bool = False) -> 
         if search.layout.bands == 1 or search.layout.hardware is not None or len(search.layout.terms.sharers):
             explore(search)
     search = max(searches, key=lambda each: each.best)
-    refined, hardware = search.refined(), search.layout.hardware
+    refined = search.refined()
     if hardware is not None and hardware.levels.any():
         search = on_levels(search, joined([search.finished(refined), refined]), request.effort)
         refined = search.refined()
@@ -55,13 +52,13 @@ def local_designs(task: rb.Task, request: Request, *, digital: bool = False) -> 
         given = [each for each in given if not (len(each.history) and np.ravel(each.history)[-1] < utility)]
     found = [_proposal(search, ends.take([place])) for place in range(len(ends))]
     if search.goal.has_targets or search.goal.has_lower_limits:
-        found[0] = _reaching(search, ends.take([0]))
+        found[0] = _reaching(search, ends.take([0]), found[0])
     return [*found, *given]
 
 
-def _reaching(search: Search, end: Designs) -> rb.Proposal:
-    """The design that a climb has ended on or, if that just misses what it must reach, the nearest that does not."""
-    task, proposal = search.layout.task, _proposal(search, end)
+def _reaching(search: Search, end: Designs, proposal: rb.Proposal) -> rb.Proposal:
+    """The `proposal` of a climb's `end` or, if that just misses what it must reach, the nearest that does not."""
+    task = search.layout.task
     good = made_good(task, proposal)
     for aim in settings.HIGHER_AIMS:
         if good is not None or not end.notes["violation"][0] < settings.HIGHER_AIMS[-1] - 1:

@@ -61,7 +61,7 @@ class Moves:
             starts.layout.terms,
         )
         on, worth = self.pattern.on, leader.notes["worth"][0]
-        self._worth = worth = worth + 0.05 * worth.mean()
+        worth = worth + 0.05 * worth.mean()
         droppable, addable = on & terms.carries_data, ~on & starts.usable
         if starts.layout.bands == 1 and not len(terms.sharers):
             only = starts.goal.required & (on[0] @ terms.credits == 1)

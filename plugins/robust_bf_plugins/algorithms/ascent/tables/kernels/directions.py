@@ -12,26 +12,20 @@ from robust_bf_plugins.algorithms.ascent.tables.settings import (
     NEAR_WEAKEST,
     PHASE_ROUNDS,
 )
-from robust_bf_plugins.kernels.linalg import matrix, square, times
+from robust_bf_plugins.kernels.linalg import dot, matrix, square, squared_length, times
 
 _GOLDEN_ANGLE = 2.399963229728653
 
 
 @in_place
 def _length(vector: Complex) -> float:
-    total = 1e-300
-    for value in vector:
-        total += square(value)
-    return float(np.sqrt(total))
+    return float(np.sqrt(squared_length(vector) + 1e-300))
 
 
 @in_place
 def _times_vector(out: Complex, rows: Complex, vector: Complex) -> None:
     for i in range(len(rows)):
-        total = 0j
-        for j in range(len(vector)):
-            total += rows[i, j] * vector[j]
-        out[i] = total
+        out[i] = dot(rows[i], vector)
 
 
 @in_place

@@ -9,24 +9,16 @@ import numpy as np
 from robust_bf.arrays import Complex, Real
 from robust_bf.compiled import in_place, long_kernel
 from robust_bf_plugins.algorithms.ascent.tables.settings import OWN_PULL
-from robust_bf_plugins.kernels.linalg import square, times
-
-
-@in_place
-def _received(row: Complex, beam: Complex) -> complex:
-    total = 0j
-    for j in range(len(beam)):
-        total += row[j] * beam[j]
-    return total
+from robust_bf_plugins.kernels.linalg import dot, square, squared_length, times
 
 
 @in_place
 def _sweep(rows: Complex, gains: Real, radius: Real, level: float, pulls: Complex, beam: Complex) -> float:
     """Returns the next level."""
-    total, power = 0.0, 0.0
+    total = 0.0
     for k in range(len(rows)):
         row = rows[k]
-        others = _received(row, beam) - times(gains[k], pulls[k])
+        others = dot(row, beam) - times(gains[k], pulls[k])
         towards = others + times(OWN_PULL * gains[k], pulls[k])
         size = np.sqrt(square(towards))
         phase = times(1 / size, towards) if size > 0 else 1 + 0j
@@ -34,9 +26,7 @@ def _sweep(rows: Complex, gains: Real, radius: Real, level: float, pulls: Comple
         change, pulls[k], total = times(pull, phase) - pulls[k], times(pull, phase), total + pull
         for j in range(len(beam) if change != 0 else 0):
             beam[j] += change * row[j].conjugate()
-    for value in beam:
-        power += square(value)
-    length = np.sqrt(power)
+    length = np.sqrt(squared_length(beam))
     return level + 0.5 * min(max((1 - length) * length / (total + 1e-300), -level), level)
 
 
@@ -46,11 +36,10 @@ def sweep_beams(
 ) -> None:
     """Take each start further, and fill its least margin."""
     for start in range(len(beams)):
-        beam, power, least = beams[start], 1e-300, np.inf
+        beam, least = beams[start], np.inf
         for _ in range(sweeps):
             levels[start] = _sweep(rows, gains, radius, levels[start], pulls[start], beam)
-        for value in beam:
-            power += square(value)
+        power = squared_length(beam) + 1e-300
         for k in range(len(rows)):
-            least = min(least, np.sqrt(square(_received(rows[k], beam)) / power) - radius[k])
+            least = min(least, np.sqrt(square(dot(rows[k], beam)) / power) - radius[k])
         margins[start] = least
